@@ -1,0 +1,129 @@
+"""Runs each stage's policy and converter, and overrules any drive that would hurt a cell."""
+
+from evencell.cell import Cell
+from evencell.estimators.counting import Counting
+from evencell.events import EventLog
+from evencell.readings import Readings
+from evencell.rules import Rule
+from evencell.settings import Settings
+from evencell.stage import Stage
+from evencell_hal.compat import Json, const
+from evencell_hal.records import Drive
+
+_WARM_UP_MS = const(3000)  # the first estimate rests on a single reading
+_SETTLED_MS = const(20000)
+
+
+class Balancer:
+    def __init__(
+        self,
+        config: Json,
+        cell: Cell,
+        settings: Settings,
+        readings: Readings,
+        estimator: Counting,
+        events: EventLog,
+    ) -> None:
+        self.stages = [Stage(s, config["policy_module"], cell, settings) for s in config["stages"]]
+        self.gates = [gates for stage in self.stages for gates in stage.gates]
+        self.expected_ma: list[int] | None = None  # into each cell; None while idle
+        self.dead = [False] * config["cells"]  # cells whose channel is not to be used
+        self.hold_ms = _WARM_UP_MS  # the gates stay off for this long
+        self.hold_charger = False
+        self._cell, self._settings, self._readings = cell, settings, readings
+        self._estimator, self._events = estimator, events
+        self._ma_per_a: float = 1000 * config["run_share"]  # the rest of a tick is the pause
+        self._series_ohm = 0.0
+        self._resistance_ms = 0
+        self._settled_ms = 0
+        self._announced = False
+
+    def update(self, barred: int, drive: Drive, elapsed_ms: int) -> None:
+        self.hold_ms = max(0, self.hold_ms - elapsed_ms)
+        self.expected_ma = None
+        allowed = self._estimator.ready and self._settings.values["balancing"] and not self.hold_ms
+        soc_pct = None
+        balanced, self.hold_charger = allowed, False
+        self._resistance_ms -= elapsed_ms
+        for stage in self.stages:
+            stage.off()
+            if allowed and self._readings.fresh and stage.due(elapsed_ms):
+                soc_pct = soc_pct or self._estimate()
+                stage.observe(self._readings)
+                stage.decide(self._estimator, soc_pct, self._series_ohm)
+            if not allowed or barred & stage.needs or not any(stage.want) or not self._run(stage):
+                stage.off()
+                stage.converter.stop()
+            balanced = balanced and stage.balanced
+            self.hold_charger = self.hold_charger or (allowed and stage.policy.hold_charger)
+        self._report(balanced, drive, elapsed_ms)
+
+    def _estimate(self) -> list[float]:
+        soc_pct = self._estimator.soc_pct()
+        if self._resistance_ms <= 0:
+            self._resistance_ms = 30000
+            mean_pct = sum(soc_pct) / len(soc_pct)
+            nominal_ohm = self._cell.resistances_ohm(mean_pct, self._readings.cold_dc)[0]
+            self._series_ohm = nominal_ohm * max(self._estimator.resistance_scale)
+        return soc_pct
+
+    def _run(self, stage: Stage) -> bool:
+        """Drive one stage. Cells that it would push past a limit are left out, or it stops."""
+        readings, view, span = self._readings, stage.view, stage.view.span
+        over, under, charge, discharge = self._limits()
+        stage.observe(readings)
+        others = self.expected_ma or (0,)
+        view.charge_room_ma = max(0, charge.warn * 50 // 51 - readings.pack_ma - max(others))
+        view.discharge_room_ma = max(0, discharge.warn * 50 // 51 + readings.pack_ma + min(others))
+        want = stage.want
+        if stage.converter.selects and span == 1 and any(self.dead):
+            want = [0.0 if self.dead[stage.first + n] else effort for n, effort in enumerate(want)]
+        for _ in range(2):
+            if not any(want):
+                return False
+            amps = stage.converter.drive(want, view, stage.gates)
+            hurt = self._hurt(stage, amps, over.warn, -under.trip)
+            if not hurt:
+                break
+            stage.off()
+            if not any([want[unit] for unit in hurt]) or not stage.converter.selects:
+                return False
+            want = [0.0 if unit in hurt else effort for unit, effort in enumerate(want)]
+        else:
+            return False
+        if not any([gates.running() for gates in stage.gates]):
+            return False
+        expected_ma = self.expected_ma = self.expected_ma or [0] * len(self.dead)
+        for index in range(stage.first, stage.end):
+            expected_ma[index] += round(amps[(index - stage.first) // span] * self._ma_per_a)
+        return True
+
+    def _limits(self) -> tuple[Rule, Rule, Rule, Rule]:
+        rules = self._settings.rules
+        return rules[0], rules[1], rules[4], rules[5]
+
+    def _hurt(self, stage: Stage, amps: list[float], top_mv: int, bottom_mv: int) -> list[int]:
+        """The units in which a cell's voltage would leave its range with this current."""
+        readings, mv_per_a = self._readings, 1500 * self._series_ohm  # 1.5: cells differ
+        if (
+            readings.high_mv + max(max(amps), 0) * mv_per_a <= top_mv
+            and readings.low_mv + min(min(amps), 0) * mv_per_a >= bottom_mv
+        ):
+            return []
+        hurt = []
+        for index in range(stage.first, stage.end):
+            unit = (index - stage.first) // stage.view.span
+            live_mv = readings.cell_mv[index] + amps[unit] * mv_per_a
+            if (amps[unit] > 0 and live_mv > top_mv) or (amps[unit] < 0 and live_mv < bottom_mv):
+                hurt.append(unit)
+        return hurt
+
+    def _report(self, balanced: bool, drive: Drive, elapsed_ms: int) -> None:
+        self._settled_ms = min(self._settled_ms + elapsed_ms, _SETTLED_MS) if balanced else 0
+        drive.balanced = self._settled_ms >= _SETTLED_MS
+        if self.expected_ma and not balanced and not self._announced:
+            self._announced = True
+            self._events.add("balancing")
+        elif drive.balanced and self._announced:
+            self._announced = False
+            self._events.add("balanced")

@@ -1,0 +1,40 @@
+"""The whole BMS: one sample in, one drive out."""
+
+from evencell.balancer import Balancer
+from evencell.cell import Cell
+from evencell.estimators import build_estimator
+from evencell.events import EventLog
+from evencell.protection import Protection
+from evencell.readings import Readings
+from evencell.rules import CHARGE, DISCHARGE, default_rules
+from evencell.settings import Settings
+from evencell_hal.compat import Json
+from evencell_hal.records import Drive, Sample
+
+
+class Bms:
+    def __init__(self, config: Json) -> None:
+        self.board_name: str = config["board"]
+        self.cell = cell = Cell(config["cell"])
+        rules = default_rules(config)
+        self.settings = settings = Settings(config, rules)
+        self.readings = readings = Readings(config, settings)
+        self.events = events = EventLog(readings)
+        self.protection = Protection(rules, readings, settings, events)
+        self.estimator = build_estimator(config, cell, readings, events)
+        self.balancer = Balancer(config, cell, settings, readings, self.estimator, events)
+        self.drive = Drive(0)
+        self.drive.gates = self.balancer.gates
+
+    def tick(self, sample: Sample, elapsed_ms: int) -> Drive:
+        drive = self.drive
+        self.events.advance(elapsed_ms)
+        self.readings.validate(sample, elapsed_ms)
+        barred = self.protection.check(elapsed_ms)
+        self.estimator.update(self.balancer.expected_ma, elapsed_ms)
+        self.balancer.update(barred, drive, elapsed_ms)
+        drive.charge_on = not barred & CHARGE
+        drive.discharge_on = not barred & DISCHARGE
+        drive.starting = not self.readings.seen
+        drive.event_count = self.events.count
+        return drive

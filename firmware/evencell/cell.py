@@ -1,0 +1,67 @@
+"""What the firmware is told about the cell type: nominal values, never a cell's truth."""
+
+from evencell_hal.compat import Json, clamp
+
+
+def locate(axis: list[int], value: float) -> tuple[int, float]:
+    """The segment of a rising axis that holds `value`, and the fraction along it."""
+    low, high = 0, len(axis) - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if axis[middle] <= value:
+            low = middle
+        else:
+            high = middle
+    return low, (value - axis[low]) / (axis[high] - axis[low])
+
+
+class Cell:
+    """Tables stay in integers: MicroPython gives every float its own heap block."""
+
+    def __init__(self, spec: Json) -> None:
+        self.capacity_mah: int = spec["capacity_mah"]
+        self.full_mv: int = spec["full_mv"]
+        self.empty_mv: int = spec["empty_mv"]
+        self.tau_s: list[float] = spec["tau_s"]
+        self.hysteresis_rate: float = spec["hysteresis_rate"]
+        self.gassing_pct: float = spec["gassing_pct"]
+        self._soc_bp: list[int] = spec["ocv_soc_bp"]  # hundredths of a point
+        self._ocv_uv: list[int] = spec["ocv_uv"]
+        self._hysteresis_uv: list[int] = spec["hysteresis_uv"]
+        self._table_pct: list[int] = spec["table_soc_pct"]
+        self._table_dc: list[int] = spec["table_dc"]
+        # Series resistance, then each RC pair; temperature by temperature within each.
+        self._tables_uohm: list[list[int]] = spec["tables_uohm"]
+
+    def ocv_mv(self, soc_pct: float, hysteresis: float = 0.0) -> float:
+        """`hysteresis` runs from -1 after a discharge to 1 after a charge."""
+        index, part = locate(self._soc_bp, soc_pct * 100)
+        ocv_uv = self._ocv_uv
+        low_uv = ocv_uv[index] + hysteresis * self._hysteresis_uv[index]
+        high_uv = ocv_uv[index + 1] + hysteresis * self._hysteresis_uv[index + 1]
+        return (low_uv + (high_uv - low_uv) * part) / 1000
+
+    def soc_pct(self, ocv_mv: float) -> float:
+        index, part = locate(self._ocv_uv, ocv_mv * 1000)
+        axis = self._soc_bp
+        return clamp((axis[index] + (axis[index + 1] - axis[index]) * part) / 100, 0.0, 100.0)
+
+    def resistances_ohm(self, soc_pct: float, temperature_dc: int) -> list[float]:
+        """The series resistance, then that of each RC pair."""
+        column, across = locate(self._table_pct, soc_pct)
+        row, down = locate(self._table_dc, temperature_dc)
+        across, down = clamp(across, 0.0, 1.0), clamp(down, 0.0, 1.0)
+        cold = row * len(self._table_pct) + column
+        warm = cold + len(self._table_pct)
+        ohms = []
+        for table in self._tables_uohm:
+            first = table[cold] + (table[cold + 1] - table[cold]) * across
+            second = table[warm] + (table[warm + 1] - table[warm]) * across
+            ohms.append((first + (second - first) * down) * 1e-6)
+        return ohms
+
+    def acceptance(self, soc_pct: float) -> float:
+        """The share of a charging current that is stored; gassing takes the rest."""
+        if soc_pct <= self.gassing_pct or self.gassing_pct >= 100:
+            return 1.0
+        return max(0.0, 1 - ((soc_pct - self.gassing_pct) / (100 - self.gassing_pct)) ** 4)

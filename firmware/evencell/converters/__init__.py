@@ -1,0 +1,39 @@
+"""Converters: each knows one circuit's safe gate timing and the currents that it gives."""
+
+from evencell.settings import Settings
+from evencell.view import View
+from evencell_hal.compat import Json
+from evencell_hal.records import FULL_U16, Gates
+
+RESET_MARGIN = 1.05  # a core's reset time is stretched by this much, for error and load steps
+
+
+def u16(duty: float) -> int:
+    return int(duty * FULL_U16)
+
+
+class Converter:
+    channels = 1  # groups of gate pins
+    selects = True  # can be told which cells to act on
+    gives = True  # can take charge out of a chosen cell
+    takes = False  # can put charge into a chosen cell
+    dissipates = False  # what a cell gives is lost
+
+    def __init__(self, spec: Json, units: int, settings: Settings) -> None:
+        self.spec = spec
+        self.units = units
+        self.settings = settings
+
+    def drive(self, want: list[float], view: View, gates: list[Gates]) -> list[float]:
+        """Set `gates`, which arrive off, and return the amperes expected into each unit.
+
+        `want` runs from -1 (give at full rate) to 1 (take at full rate) for each unit.
+        """
+        raise NotImplementedError
+
+    def stop(self) -> None:
+        """Called on every tick that the gates stay off."""
+
+    def lane(self, unit: int, giving: bool) -> int:
+        """Transfers with the same lane share hardware, and so must take turns."""
+        return 0

@@ -1,0 +1,15 @@
+"""Ways to estimate each cell's state of charge."""
+
+from evencell.cell import Cell
+from evencell.estimators.counting import Counting
+from evencell.events import EventLog
+from evencell.readings import Readings
+from evencell_hal.compat import Json, load
+
+NAMES = ("counting", "voltage")
+
+
+def build_estimator(config: Json, cell: Cell, readings: Readings, events: EventLog) -> Counting:
+    module = load("evencell.estimators." + config["estimator"])
+    estimator: Counting = module.ESTIMATOR(cell, readings, events)
+    return estimator

@@ -1,0 +1,34 @@
+"""A bounded log of what happened, with the readings at that moment."""
+
+from evencell.readings import Readings
+from evencell_hal.compat import Row, const
+
+SIZE = const(24)
+FIELDS = ("time_s", "name", "state", "cell", "value", "pack_ma", "low_mv", "high_mv", "hot_dc")
+
+
+class EventLog:
+    """A ring of rows made in advance, so that protection can log without allocating."""
+
+    def __init__(self, readings: Readings) -> None:
+        self._readings = readings
+        self._rows: list[Row] = [[0] * len(FIELDS) for _ in range(SIZE)]
+        self._spare_ms = 0
+        self.time_s = 0  # running time: a board has no calendar
+        self.count = 0
+
+    def advance(self, elapsed_ms: int) -> None:
+        total_ms = self._spare_ms + elapsed_ms
+        self.time_s += total_ms // 1000
+        self._spare_ms = total_ms % 1000
+
+    def add(self, name: str, state: str = "", cell: int = 0, value: int = 0) -> None:
+        row, readings = self._rows[self.count % SIZE], self._readings
+        row[0], row[1], row[2] = self.time_s, name, state
+        row[3], row[4], row[5] = cell, value, readings.pack_ma
+        row[6], row[7], row[8] = readings.low_mv, readings.high_mv, readings.hot_dc
+        self.count += 1
+
+    def since(self, count: int) -> list[Row]:
+        """The rows still held that came after the first `count`."""
+        return [self._rows[n % SIZE] for n in range(max(count, self.count - SIZE, 0), self.count)]

@@ -1,0 +1,30 @@
+"""Lee, Choi and Kang, section 2.3: the strongest cell gives and the weakest takes."""
+
+from evencell.policies import Policy
+from evencell.view import View
+
+
+class SelectCell(Policy):
+    _running = False
+
+    def unfit(self) -> str:
+        converter = self.converter
+        if converter.selects and converter.gives and converter.takes:
+            return ""
+        return "it needs a circuit that can both drain and feed a chosen cell"
+
+    def decide(self, view: View) -> list[float]:
+        soc, values = view.soc_pct, self.settings.values
+        mean, high, low = sum(soc) / len(soc), max(soc), min(soc)
+        # The paper has one threshold. Starting at 1.5 times it keeps noise from restarting us.
+        threshold = values["threshold_pct"] * (1.0 if self._running else 1.5)
+        want = [0.0] * len(soc)
+        if high - mean > threshold and values["cell_to_pack"]:
+            want[soc.index(high)] = -1.0
+        if mean - low > threshold and values["pack_to_cell"]:
+            want[soc.index(low)] = 1.0
+        self._running = any(want)
+        return want
+
+
+POLICY = SelectCell

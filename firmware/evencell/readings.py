@@ -1,0 +1,118 @@
+"""Calibrates a sample and keeps the last plausible value of everything. Allocates nothing."""
+
+from evencell.settings import Settings
+from evencell_hal.compat import Json, const
+from evencell_hal.records import BAD_BALANCER, BAD_CELLS, BAD_CURRENT, BAD_TEMPERATURE, Sample
+
+_COLDEST_DC = const(-450)  # past these, a thermistor is open or shorted
+_HOTTEST_DC = const(1400)
+_FRESH_MS = const(500)
+_LONGEST_MS = const(3600000)  # timers stop here, so that they stay small integers
+
+
+def count_up(timer_ms: int, elapsed_ms: int) -> int:
+    """A timer that is -1 when idle and starts at 0: one bad sample has lasted no time."""
+    return 0 if timer_ms < 0 else min(timer_ms + elapsed_ms, _LONGEST_MS)
+
+
+class Readings:
+    def __init__(self, config: Json, settings: Settings) -> None:
+        cells = config["cells"]
+        self._settings = settings
+        self._stacked: bool = config["stacked_taps"]
+        self._lowest_mv: int = config["cell"]["empty_mv"] // 5
+        self._highest_mv: int = config["cell"]["full_mv"] * 13 // 10
+        self._jump_mv: int = config["cell"]["full_mv"] // 14
+        self._spare_mv = [0] * cells
+        self._changed_at_mv = 0
+        self.sample = Sample(0, 0, 0)
+        self.cell_mv = [0] * cells
+        self.cell_dc = [250] * config["thermistors"]
+        self.low_mv = self.high_mv = self.sum_mv = self.pack_ma = 0
+        self.cold_dc = self.hot_dc = self.balancer_dc = 250
+        self.seen = False  # a wholly good sample has arrived
+        self.fresh = False  # the last sample was wholly good
+        self.blind_ms = -1  # how long samples have not been
+        self.implausible = False
+        self.odd_cell = 0  # the cell whose reading was implausible
+        self.open_tap = -1
+        self.mismatch_mv = 0  # between the sum of the cells and the pack voltage
+        self.frozen_mv = 0  # how far the pack has moved since any cell reading did
+
+    def validate(self, sample: Sample, elapsed_ms: int) -> None:
+        self.sample = sample
+        self.implausible = False
+        self.odd_cell = 0
+        self.open_tap = sample.open_tap
+        invalid = sample.invalid if sample.age_ms <= _FRESH_MS else ~BAD_BALANCER
+        if not invalid & BAD_CURRENT:
+            values = self._settings.values
+            pack_ma = sample.pack_ma - values["current_offset_ma"]
+            self.pack_ma = pack_ma + pack_ma // 100 * (values["current_gain_ppm"] // 10) // 1000
+        if not invalid & BAD_TEMPERATURE:
+            self._take_temperatures(sample)
+        if not invalid & BAD_CELLS and self.open_tap < 0:
+            self._take_cells(sample, not invalid & BAD_CURRENT)
+        self.fresh = not (invalid & ~BAD_BALANCER or self.implausible or self.open_tap >= 0)
+        if self.fresh:
+            self.seen = True
+            self.blind_ms = -1
+        else:
+            self.blind_ms = max(count_up(self.blind_ms, elapsed_ms), sample.age_ms)
+
+    def temperature_dc(self, cell: int) -> int:
+        """The reading of the thermistor nearest to a cell, counted from 0."""
+        return self.cell_dc[cell * len(self.cell_dc) // len(self.cell_mv)]
+
+    def _take_temperatures(self, sample: Sample) -> None:
+        cold_dc, hot_dc, board_dc = min(sample.cell_dc), max(sample.cell_dc), sample.balancer_dc
+        if min(cold_dc, board_dc) < _COLDEST_DC or max(hot_dc, board_dc) > _HOTTEST_DC:
+            self.implausible = True
+            return
+        self.cold_dc, self.hot_dc, self.balancer_dc = cold_dc, hot_dc, board_dc
+        for index in range(len(self.cell_dc)):
+            self.cell_dc[index] = sample.cell_dc[index]
+
+    def _take_cells(self, sample: Sample, has_pack_mv: bool) -> None:
+        cell_mv = self._spare_mv
+        self._calibrate(sample.cell_mv, cell_mv)
+        low_mv, high_mv = min(cell_mv), max(cell_mv)
+        if self.seen and high_mv - low_mv > self._jump_mv:
+            self._find_open_tap(cell_mv)
+        if self.open_tap >= 0:
+            return
+        if low_mv < self._lowest_mv or high_mv > self._highest_mv:
+            self.implausible = True
+            self.odd_cell = cell_mv.index(low_mv if low_mv < self._lowest_mv else high_mv) + 1
+            return
+        self.low_mv, self.high_mv, self.sum_mv = low_mv, high_mv, sum(cell_mv)
+        if has_pack_mv:
+            if cell_mv != self.cell_mv:
+                self._changed_at_mv = sample.pack_mv
+            self.frozen_mv = abs(sample.pack_mv - self._changed_at_mv)
+            self.mismatch_mv = abs(sample.pack_mv - self.sum_mv)
+        self._spare_mv, self.cell_mv = self.cell_mv, cell_mv
+
+    def _calibrate(self, raw_mv: list[int], cell_mv: list[int]) -> None:
+        """Dividers measure taps, not cells, so their channels are corrected as taps."""
+        settings = self._settings
+        if not settings.calibrated:
+            for index in range(len(cell_mv)):
+                cell_mv[index] = raw_mv[index]
+            return
+        channel_mv = below_mv = 0
+        for index in range(len(cell_mv)):
+            channel_mv = channel_mv + raw_mv[index] if self._stacked else raw_mv[index]
+            gain_mv = (channel_mv * (settings.gain_ppm[index] // 10) + 50000) // 100000
+            true_mv = channel_mv + gain_mv - settings.offset_mv[index]
+            cell_mv[index] = true_mv - below_mv
+            below_mv = true_mv if self._stacked else 0
+
+    def _find_open_tap(self, cell_mv: list[int]) -> None:
+        """A floating tap throws its two cells apart at once, which no load can do."""
+        below_mv = 0
+        for index in range(len(cell_mv)):
+            jump_mv = cell_mv[index] - self.cell_mv[index]
+            if min(below_mv, jump_mv) < -self._jump_mv and max(below_mv, jump_mv) > self._jump_mv:
+                self.open_tap = index
+            below_mv = jump_mv

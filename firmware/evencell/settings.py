@@ -1,0 +1,114 @@
+"""Every value that a user may change, with the range checks that guard it."""
+
+from evencell.rules import Rule
+from evencell_hal.compat import Any, Json
+
+# name, default, lowest, highest
+_TABLE = (
+    ("balancing", True, False, True),
+    ("cell_to_pack", True, False, True),
+    ("pack_to_cell", True, False, True),
+    ("threshold_pct", 0.2, 0.05, 50.0),
+    ("restart_s", 60, 0, 3600),
+    ("latch_trips", 4, 1, 20),
+    ("current_offset_ma", 0, -5000, 5000),
+    ("current_gain_ppm", 0, -50000, 50000),
+)
+_FIELDS = ("warn", "trip", "release", "delay_ms")
+
+
+def _rule_key(rule: Rule, field: str) -> str:
+    return f"{rule.name}_{field}" + ("" if field == "delay_ms" else "_" + rule.unit)
+
+
+class Settings:
+    def __init__(self, config: Json, rules: list[Rule]) -> None:
+        self.rules = rules
+        self._rules = [rule for rule in rules if rule.unit]
+        self._channel_mv: int = config["cell"]["full_mv"]
+        self.values: Json = {row[0]: row[1] for row in _TABLE}
+        self.offset_mv = [0] * config["cells"]
+        self.gain_ppm = [0] * config["cells"]
+        self.calibrated = False
+        self.update(config["settings"])
+
+    def name(self, index: int) -> str:
+        """The name of each setting in turn, then "". A list of them would crowd the heap."""
+        if index < len(_TABLE):
+            return _TABLE[index][0]
+        rule, field = divmod(index - len(_TABLE), 4)
+        if rule < len(self._rules):
+            return _rule_key(self._rules[rule], _FIELDS[field])
+        channel, gain = divmod(index - len(_TABLE) - 4 * len(self._rules), 2)
+        if channel < len(self.offset_mv):
+            return f"channel{channel + 1}_" + ("gain_ppm" if gain else "offset_mv")
+        return ""
+
+    def describe(self, name: str) -> tuple[Any, Any, Any]:
+        """A setting's value, and the lowest and highest that it may be given."""
+        holder, key, low, high = self._find(name)
+        if not isinstance(holder, Rule):
+            return holder[key], low, high
+        if key == "delay_ms" or holder.sign > 0:
+            return getattr(holder, key), low, high
+        return -getattr(holder, key), -high, -low
+
+    def update(self, changes: Json) -> None:
+        """Apply all of the changes, or none and raise ValueError with the reason."""
+        before = {name: self.describe(name)[0] for name in changes}
+        try:
+            for name, value in changes.items():
+                self._store(name, self._checked(name, value))
+            self._check_order()
+        except ValueError:
+            for name, value in before.items():
+                self._store(name, value)
+            raise
+        self.calibrated = any(self.offset_mv) or any(self.gain_ppm)
+
+    def _find(self, name: str) -> tuple[Any, Any, Any, Any]:
+        for row in _TABLE:
+            if row[0] == name:
+                return self.values, name, row[2], row[3]
+        for rule in self._rules:
+            for field in _FIELDS if name.startswith(rule.name) else ():
+                if name == _rule_key(rule, field):
+                    if field == "delay_ms":
+                        return rule, field, 0, 10000
+                    room = 800 if rule.unit == "dc" else abs(rule.widest)
+                    return rule, field, rule.widest - room, rule.widest
+        number, _, field = name[7:].partition("_")
+        if name[:7] == "channel" and number.isdigit() and 0 < int(number) <= len(self.offset_mv):
+            most_mv = self._channel_mv // 50
+            if field == "offset_mv":
+                return self.offset_mv, int(number) - 1, -most_mv, most_mv
+            if field == "gain_ppm":
+                return self.gain_ppm, int(number) - 1, -30000, 30000
+        raise ValueError(f"{name}: no such setting")
+
+    def _checked(self, name: str, value: Any) -> Any:
+        _, low, high = self.describe(name)
+        if isinstance(low, bool):
+            if not isinstance(value, bool):
+                raise ValueError(f"{name}: use true or false")
+        elif isinstance(value, bool) or not isinstance(value, (int, float)):
+            raise ValueError(f"{name}: use a number from {low} to {high}")
+        elif not low <= value <= high:
+            raise ValueError(f"{name}: {value} is out of range; use {low} to {high}")
+        elif isinstance(low, int) and value != int(value):
+            raise ValueError(f"{name}: use a whole number")
+        return type(low)(value)
+
+    def _store(self, name: str, value: Any) -> None:
+        holder, key, _, _ = self._find(name)
+        if isinstance(holder, Rule):
+            setattr(holder, key, value if key == "delay_ms" else value * holder.sign)
+        else:
+            holder[key] = value
+
+    def _check_order(self) -> None:
+        for rule in self._rules:
+            for field in ("warn", "release"):
+                if getattr(rule, field) > rule.trip:
+                    trip, other = _rule_key(rule, "trip"), _rule_key(rule, field)
+                    raise ValueError(f"{other}: lies beyond {trip}; change the two together")

@@ -1,0 +1,70 @@
+"""One converter with its policy, on one run of cells."""
+
+from evencell.cell import Cell
+from evencell.converters import Converter
+from evencell.estimators.counting import Counting
+from evencell.policies import Policy
+from evencell.readings import Readings
+from evencell.rules import DRAW, FEED
+from evencell.settings import Settings
+from evencell.view import View
+from evencell_hal.compat import Json, load
+from evencell_hal.records import Gates
+
+
+class Stage:
+    def __init__(self, spec: Json, policy: str, cell: Cell, settings: Settings) -> None:
+        self.first: int = spec["first"]
+        units, span = spec["units"], spec["span"]
+        self.end: int = self.first + units * span
+        circuit = load("evencell.converters." + spec["circuit"])
+        self.converter: Converter = circuit.CONVERTER(spec["values"], units, settings)
+        self.policy: Policy = load(policy).POLICY(self.converter, settings)
+        self.view = View(cell, units, span)
+        self.needs = DRAW if self.converter.dissipates else DRAW | FEED
+        self.want = [0.0] * units
+        self.balanced = False
+        self.gates = [Gates() for _ in range(self.converter.channels)]
+        self._settings = settings
+        self._rest_ms = 0
+        self._since_ms: int = self.policy.period_ms
+
+    def due(self, elapsed_ms: int) -> bool:
+        self._since_ms += elapsed_ms
+        return self._since_ms >= self.policy.period_ms
+
+    def observe(self, readings: Readings) -> None:
+        view = self.view
+        unit_mv, span = readings.cell_mv[self.first : self.end], view.span
+        if span > 1:
+            unit_mv = [sum(unit_mv[at : at + span]) for at in range(0, len(unit_mv), span)]
+        view.unit_mv, view.pack_ma = unit_mv, readings.pack_ma
+        view.output_ma = readings.sample.output_ma
+
+    def decide(self, estimator: Counting, soc_pct: list[float], series_ohm: float) -> None:
+        view = self.view
+        view.elapsed_ms, self._since_ms = self._since_ms, 0
+        view.series_ohm = series_ohm * view.span
+        view.soc_pct = self._per_unit(soc_pct)
+        view.sigma_pct = self._per_unit(estimator.sigma_pct)
+        view.capacity_mah = self._per_unit(estimator.capacity_mah)
+        view.capacity_sigma = self._per_unit(estimator.capacity_sigma)
+        want = self.policy.decide(view)
+        if len(want) != len(self.want) or not all([-1 <= effort <= 1 for effort in want]):
+            raise ValueError("a policy must return one number from -1 to 1 for each cell")
+        self.balanced = self.policy.balanced(want)
+        # A rest after each stop bounds the starts per hour, whatever the policy does.
+        self._rest_ms = max(0, self._rest_ms - view.elapsed_ms)
+        if any(self.want) and not any(want):
+            self._rest_ms = self._settings.values["restart_s"] * 1000
+        self.want = [0.0] * len(want) if self._rest_ms else want
+
+    def off(self) -> None:
+        for gates in self.gates:
+            gates.off()
+
+    def _per_unit(self, values: list[float]) -> list[float]:
+        values, span = values[self.first : self.end], self.view.span
+        if span == 1:
+            return values
+        return [sum(values[at : at + span]) / span for at in range(0, len(values), span)]

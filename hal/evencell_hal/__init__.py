@@ -1,0 +1,1 @@
+"""What a board is: the records that cross its edge, chip drivers and ports."""
