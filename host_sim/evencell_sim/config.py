@@ -1,0 +1,150 @@
+"""Makes the firmware's configuration: all that a board is told, and nothing of the truth."""
+
+import sys
+from dataclasses import dataclass
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+from typing import Any
+from zlib import crc32
+
+from evencell import estimators, policies
+from evencell.bms import Bms
+from evencell.rules import default_rules
+from evencell.settings import Settings
+from evencell_sim.errors import InputError, suggest
+from evencell_sim.files.board import Board
+from evencell_sim.files.cell import CellType
+from evencell_sim.files.schema import naming
+
+CONFIG_FORMAT = 1
+DEFAULT_ESTIMATOR = "counting"
+
+
+@dataclass(frozen=True)
+class Firmware:
+    config: dict[str, Any]
+    policy: str
+    policy_path: Path | None  # a user's own policy, which must travel with the firmware
+
+    def boot(self) -> Bms:
+        if self.policy_path:
+            _import_policy(self.policy_path)
+        return Bms(self.config)
+
+
+def _milli(value: float) -> int:
+    return round(value * 1000)
+
+
+def cell_config(cell: CellType) -> dict[str, Any]:
+    return {
+        "chemistry": cell.chemistry,
+        "capacity_mah": _milli(cell.capacity_ah),
+        "full_mv": _milli(cell.full_v),
+        "empty_mv": _milli(cell.empty_v),
+        "max_mv": _milli(cell.max_v),
+        "min_mv": _milli(cell.min_v),
+        "gassing_pct": cell.file.gassing_soc_pct,
+        # Without a fit, assume that the curve is good to about a point of a nickel cell.
+        "model_error_mv": cell.file.model_error_mv or 2.5 * cell.full_v,
+        "hysteresis_rate": cell.file.hysteresis_rate,
+        "tau_s": cell.tau_s,
+        "ocv_soc_bp": [round(soc * 100) for soc in cell.ocv_soc_pct],
+        "ocv_uv": [round(volts * 1e6) for volts in cell.ocv_v],
+        "hysteresis_uv": [round(volts * 1e6) for volts in cell.hysteresis_v],
+        "table_soc_pct": cell.file.table_soc_pct,
+        "table_dc": [round(celsius * 10) for celsius in cell.table_temperature_c],
+        "tables_uohm": [
+            [round(o * 1e6) for row in table for o in row] for table in cell.tables_ohm
+        ],
+    }
+
+
+def _import_policy(path: Path) -> str:
+    """Import a user's policy under a name that its content decides, and return the name."""
+    try:
+        name = f"evencell_policy_{crc32(path.read_bytes()):08x}"
+    except OSError as error:
+        raise InputError(f"policy: cannot read {path}: {error.strerror}") from None
+    spec = spec_from_file_location(name, path)
+    if name not in sys.modules and spec and spec.loader:
+        module = module_from_spec(spec)
+        try:
+            spec.loader.exec_module(module)
+        except Exception as error:
+            raise InputError(f"policy: {path} fails to import: {error!r}") from None
+        found = getattr(module, "POLICY", None)
+        if not (isinstance(found, type) and issubclass(found, policies.Policy)):
+            raise InputError(f"policy: {path} must set POLICY to a subclass of Policy")
+        sys.modules[name] = module
+    return name
+
+
+def _check_settings(config: dict[str, Any], changes: dict[str, Any]) -> None:
+    """Add `changes` to the configuration if the firmware's own checks pass them."""
+    settings = Settings(config, default_rules(config))
+    names: list[str] = []
+    while name := settings.name(len(names)):
+        names.append(name)
+    for name in changes:
+        if name not in names:
+            raise InputError(f"settings.{name}: unknown key; {suggest(name, names)}")
+    try:
+        settings.update(changes)
+    except ValueError as error:
+        raise InputError(f"settings.{error}") from None
+    config["settings"] = config["settings"] | changes
+
+
+def configure(
+    board: Board,
+    cell: CellType,
+    policy: str | None = None,
+    estimator: str | None = None,
+    settings: dict[str, Any] | None = None,
+    folder: Path | None = None,
+) -> Firmware:
+    board.check_ratings(cell)
+    if policy is None:
+        policy, folder = board.file.policy, board.path.parent
+    policy_path = ((folder or Path()) / policy).resolve() if policy.endswith(".py") else None
+    if not policy_path and policy not in policies.NAMES:
+        raise InputError(f"policy: no policy named {policy!r}; {suggest(policy, policies.NAMES)}")
+    estimator = estimator or DEFAULT_ESTIMATOR
+    if estimator not in estimators.NAMES:
+        raise InputError(
+            f"estimator: none named {estimator!r}; {suggest(estimator, estimators.NAMES)}"
+        )
+    most_a = board.file.max_current_a
+    config = {
+        "format": CONFIG_FORMAT,
+        "board": board.name,
+        "cells": board.cells,
+        "thermistors": board.file.monitor.thermistors,
+        "outputs": board.outputs,
+        "stacked_taps": board.file.monitor.chip == "ads1115",
+        "run_share": board.run_share,
+        "charge_ma": _milli(min(cell.max_charge_a, most_a)),
+        "discharge_ma": _milli(min(cell.max_discharge_a, most_a)),
+        "peak_charge_ma": _milli(min(cell.peak_charge_a, most_a)),
+        "peak_discharge_ma": _milli(min(cell.peak_discharge_a, most_a)),
+        "cell": cell_config(cell),
+        "estimator": estimator,
+        "policy_module": _import_policy(policy_path)
+        if policy_path
+        else f"evencell.policies.{policy}",
+        "stages": [
+            {"circuit": s.spec.circuit, "first": s.first, "units": s.units, "span": s.span}
+            | {"values": s.spec.told()}
+            for s in board.stages
+        ],
+        "settings": {},
+    }
+    with naming(board.path):
+        _check_settings(config, board.file.settings)
+    _check_settings(config, settings or {})
+    firmware = Firmware(config, policy, policy_path)
+    for stage in firmware.boot().balancer.stages:
+        if reason := stage.policy.unfit():
+            raise InputError(f"policy: {board.name} cannot run {policy}: {reason}")
+    return firmware

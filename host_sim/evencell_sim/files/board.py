@@ -1,0 +1,117 @@
+"""The board file: the microcontroller, the sensor chips, the balancer and the pins."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from evencell_sim.circuits import Channel, Spec, read_spec
+from evencell_sim.errors import InputError
+from evencell_sim.files.catalog import find
+from evencell_sim.files.cell import CellType, load_cell
+from evencell_sim.files.schema import Model, Positive, Versioned, naming, read_toml, validate
+
+MAX_CELLS = 192
+MAX_GROUP = 12
+SETTLE_MS = 1.5  # from gates off to the start of a conversion
+
+AmpereHours = Annotated[float, Field(ge=0.01, le=5000)]
+
+
+class Monitor(Model):
+    chip: Literal["ltc6811", "ads1115"] = "ltc6811"
+    thermistors: Annotated[int, Field(ge=1, le=4)] = 4
+
+
+class CurrentMonitor(Model):
+    chip: Literal["ina228", "ina226"] = "ina228"
+    shunt_mohm: Annotated[float, Field(ge=0.01, le=1000)] = 1.0
+
+
+class BoardFile(Versioned):
+    description: str = ""
+    mcu: Literal["pico", "pyboard"] = "pico"
+    cells: Annotated[int, Field(ge=2, le=MAX_CELLS)]
+    cell: str
+    nominal_ah: AmpereHours | None = None
+    policy: str = "none"
+    tick_ms: Annotated[int, Field(ge=50, le=500)] = 100
+    max_current_a: Positive = 75.0
+    balancer_k_per_w: Annotated[float, Field(ge=0, le=200)] = 4.0
+    group_cells: Annotated[int, Field(ge=2, le=MAX_GROUP)] | None = None
+    monitor: Monitor = Monitor()
+    current: CurrentMonitor = CurrentMonitor()
+    balancer: dict[str, Any]
+    between: dict[str, Any] | None = None
+    settings: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class StageSpec:
+    """A circuit on `units` runs of `span` cells, from cell index `first`."""
+
+    spec: Spec
+    first: int
+    units: int
+    span: int
+
+
+@dataclass(frozen=True)
+class Board:
+    name: str
+    path: Path
+    file: BoardFile
+    stages: list[StageSpec]
+
+    @property
+    def cells(self) -> int:
+        return self.file.cells
+
+    @property
+    def channels(self) -> list[Channel]:
+        return [channel for s in self.stages for channel in s.spec.channels(s.units)]
+
+    @property
+    def outputs(self) -> int:
+        return sum(stage.spec.outputs(stage.units) for stage in self.stages)
+
+    @property
+    def run_share(self) -> float:
+        """The part of a tick that is left for the balancer, after the pause for the scan."""
+        scan_ms = 2.7 if self.file.monitor.chip == "ltc6811" else 2.6 * self.cells
+        return 1 - (SETTLE_MS + scan_ms) / self.file.tick_ms
+
+    def default_cell(self, nominal_ah: float | None = None) -> CellType:
+        with naming(f"{self.path}: cell"):
+            return load_cell(self.file.cell, nominal_ah or self.file.nominal_ah, self.path.parent)
+
+    def check_ratings(self, cell: CellType) -> None:
+        for stage in self.stages:
+            table = "balancer" if stage.span == 1 else "between"
+            for problem in stage.spec.problems(stage.units, cell, stage.span):
+                raise InputError(f"{self.path}: {table}.{problem}")
+
+
+def _stages(file: BoardFile) -> list[StageSpec]:
+    size = file.group_cells or file.cells
+    if size > MAX_GROUP:
+        raise InputError(f"cells: one circuit serves {MAX_GROUP} at most; set group_cells")
+    groups, spare = divmod(file.cells, size)
+    if spare:
+        raise InputError(f"group_cells: {size} does not divide {file.cells} cells evenly")
+    inner = read_spec(file.balancer, "balancer")
+    stages = [StageSpec(inner, group * size, size, 1) for group in range(groups)]
+    if file.between is not None:
+        if groups < 2:
+            raise InputError("between: needs two or more groups; set group_cells")
+        stages.append(StageSpec(read_spec(file.between, "between"), 0, groups, size))
+    return stages
+
+
+def load_board(name: str | Path, folder: Path | None = None) -> Board:
+    path = find("board", name, folder)
+    with naming(path):
+        file = validate(BoardFile, read_toml(path))
+        label = path.resolve().parent.name if path.name == "board.toml" else path.stem
+        return Board(label, path, file, _stages(file))

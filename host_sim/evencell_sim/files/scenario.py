@@ -1,0 +1,148 @@
+"""The scenario file: a board, a pack and what is done to it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from evencell_sim.config import Firmware, configure
+from evencell_sim.errors import InputError
+from evencell_sim.files.board import AmpereHours, Board, load_board
+from evencell_sim.files.catalog import find
+from evencell_sim.files.cell import CellType, load_cell
+from evencell_sim.files.schema import (
+    Model,
+    Percent,
+    Versioned,
+    naming,
+    per_cell,
+    read_toml,
+    validate,
+)
+from evencell_sim.files.steps import DAY_S, Step, parse_step
+
+MAX_STEPS = 20_000
+MAX_DAYS = 400
+MAX_TICKS = 100_000_000
+
+Scale = Annotated[float, Field(ge=0.01, le=100)]
+Celsius = Annotated[float, Field(ge=-40, le=100)]
+Millivolts = Annotated[float, Field(ge=-2000, le=2000)]
+Source = str | Path | Mapping[str, Any]
+
+
+class PackTable(Model):
+    cell: str | None = None
+    soc_pct: Percent | list[Percent] = 50.0
+    nominal_ah: AmpereHours | None = None
+    capacity_ah: AmpereHours | list[AmpereHours] | None = None
+    resistance_scale: Scale | list[Scale] = 1.0
+    self_discharge_pct_month: Percent | list[Percent] | None = None
+    temperature_c: Celsius | list[Celsius] = 25.0
+
+
+class SensorTable(Model):
+    """A key that is left out takes the chip's own error, drawn from the seed."""
+
+    voltage_offset_mv: Millivolts | list[Millivolts] | None = None
+    voltage_noise_mv: Annotated[float, Field(ge=0, le=100)] | None = None
+    current_offset_a: Annotated[float, Field(ge=-100, le=100)] | None = None
+    current_gain_pct: Annotated[float, Field(ge=-50, le=50)] | None = None
+    current_noise_a: Annotated[float, Field(ge=0, le=10)] | None = None
+    tap_resistance_ohm: Annotated[float, Field(ge=0, le=10)] = 0.03
+
+
+class ScenarioFile(Versioned):
+    description: str = ""
+    board: str
+    policy: str | None = None
+    estimator: str | None = None
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    repeat: Annotated[int, Field(ge=1, le=MAX_STEPS)] = 1
+    step_s: Annotated[float, Field(ge=0.01, le=60)] = 1.0
+    steps: Annotated[list[Annotated[str, Field(max_length=500)]], Field(min_length=1)]
+    pack: PackTable = PackTable()
+    sensors: SensorTable = SensorTable()
+    settings: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    folder: Path
+    file: ScenarioFile
+    board: Board
+    cell: CellType
+    steps: list[Step]
+    firmware: Firmware
+
+    def per_cell(self, key: str, default: float = 0.0) -> list[float]:
+        """A key such as "pack.soc_pct", with a value for every cell."""
+        table, _, name = key.partition(".")
+        value = getattr(getattr(self.file, table), name)
+        return per_cell(key, default if value is None else value, self.board.cells)
+
+    def changed(self, **changes: Any) -> "Scenario":
+        """A copy with some keys replaced. Tables are merged key by key."""
+        data = self.file.model_dump(exclude_unset=True)
+        with naming(self.name):
+            return _build(_merge(data, changes), self.name, self.folder)
+
+
+def _merge(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(data)
+    for key, value in changes.items():
+        if isinstance(value, dict) and isinstance(merged.get(key), dict):
+            merged[key] = _merge(merged[key], value)
+        elif value is not None:
+            merged[key] = str(value) if isinstance(value, Path) else value
+    return merged
+
+
+def _read_steps(file: ScenarioFile, cell: CellType) -> list[Step]:
+    if len(file.steps) * file.repeat > MAX_STEPS:
+        raise InputError(f"repeat: a run has {MAX_STEPS:,} steps at most")
+    steps = []
+    for number, text in enumerate(file.steps, 1):
+        with naming(f"steps[{number}] {text[:80]!r}"):
+            steps.append(parse_step(text, cell))
+    # A step that ends on a limit mostly ends long before its cap.
+    lengths_s = [s.duration_s if s.timed else (s.duration_s - DAY_S) / 2 for s in steps]
+    total_s = file.repeat * sum(lengths_s)
+    if total_s > MAX_DAYS * DAY_S:
+        raise InputError(f"steps: would run {total_s / DAY_S:.4g} days; the limit is {MAX_DAYS}")
+    if total_s / file.step_s > MAX_TICKS:
+        raise InputError(f"step_s: a run has {MAX_TICKS:,} ticks at most; use a longer step")
+    return steps
+
+
+def _build(data: Mapping[str, Any], name: str, folder: Path) -> Scenario:
+    file = validate(ScenarioFile, data)
+    with naming("board"):
+        board = load_board(file.board, folder)
+    if file.pack.cell is None:
+        cell = board.default_cell(file.pack.nominal_ah)
+    else:
+        with naming("pack.cell"):
+            cell = load_cell(file.pack.cell, file.pack.nominal_ah, folder)
+    firmware = configure(board, cell, file.policy, file.estimator, file.settings, folder)
+    scenario = Scenario(name, folder, file, board, cell, _read_steps(file, cell), firmware)
+    for table in ("pack", "sensors"):
+        for key, value in getattr(file, table):
+            if isinstance(value, list):
+                scenario.per_cell(f"{table}.{key}")
+    return scenario
+
+
+def load_scenario(source: Source | Scenario = "demo", **changes: Any) -> Scenario:
+    """Read a shipped name, a path or a dictionary with the file's keys."""
+    if isinstance(source, Scenario):
+        return source.changed(**changes) if any(changes.values()) else source
+    if isinstance(source, Mapping):
+        with naming("scenario"):
+            return _build(_merge(source, changes), "scenario", Path.cwd())
+    path = find("scenario", source)
+    with naming(path):
+        return _build(_merge(read_toml(path), changes), path.stem, path.resolve().parent)

@@ -1,0 +1,65 @@
+"""What a run leaves behind: its summary, and a trace of bounded size."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+SUMMARY_FORMAT = 1
+MAX_EVENTS = 2000
+_MAX_ROWS = 3000
+
+
+class TraceRow(NamedTuple):
+    time_s: float
+    pack_a: float
+    cell_v: list[float]  # with the balancer paused, as in a scan
+    soc_pct: list[float]
+    soc_estimate_pct: list[float] | None
+    balance_a: list[float]  # the mean since the row before
+
+
+class Trace:
+    """Drops every other row whenever it fills, so memory does not grow with simulated time."""
+
+    def __init__(self, every_s: float) -> None:
+        self.rows: list[TraceRow] = []
+        self.every_s = every_s
+
+    def add(self, row: TraceRow) -> None:
+        self.rows.append(row)
+        if len(self.rows) > _MAX_ROWS:
+            self.rows = self.rows[::2]
+            self.every_s *= 2
+
+
+@dataclass
+class Result:
+    """The fields up to `violations` are the keys of `evencell sim --json`."""
+
+    scenario: str
+    board: str
+    policy: str
+    target: str
+    duration_s: float = 0.0
+    steps: list[dict[str, Any]] = field(default_factory=list)
+    soc_pct: list[float] = field(default_factory=list)
+    soc_estimate_pct: list[float] = field(default_factory=list)
+    soc_sigma_pct: list[float] = field(default_factory=list)
+    capacity_estimate_ah: list[float] = field(default_factory=list)
+    cell_v: list[float] = field(default_factory=list)
+    cell_v_min: float = 1e9
+    cell_v_max: float = -1e9
+    balancer: dict[str, float] = field(default_factory=dict)
+    events: list[dict[str, Any]] = field(default_factory=list)
+    events_dropped: int = 0
+    violations: list[dict[str, Any]] = field(default_factory=list)
+    trace: list[TraceRow] = field(default_factory=list, repr=False)
+    status: dict[str, Any] = field(default_factory=dict, repr=False)  # the firmware's last
+
+    @property
+    def spread_pct(self) -> float:
+        """The true SOC of the fullest cell less that of the emptiest, at the end."""
+        return max(self.soc_pct) - min(self.soc_pct)
+
+    def summary(self) -> dict[str, Any]:
+        keys = [key for key in self.__dataclass_fields__ if key not in ("trace", "status")]
+        return {"format": SUMMARY_FORMAT} | {key: getattr(self, key) for key in keys}

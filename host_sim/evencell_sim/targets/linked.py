@@ -1,0 +1,50 @@
+"""A target at the far end of the lock-step link."""
+
+import json
+from typing import Any
+
+from evencell_hal.loopback import read_drive, write_sample
+from evencell_hal.records import Drive, Sample
+from evencell_sim.config import Firmware
+from evencell_sim.errors import InputError, LinkError
+from evencell_sim.targets import Target
+from evencell_sim.targets.link import Link
+
+_PIECE = 200  # short enough to get through a noisy line
+
+
+class LinkedTarget(Target):
+    trace_every_s = 10.0
+
+    def __init__(self, name: str, link: Link) -> None:
+        self.name, self.link = name, link
+
+    def start(self, firmware: Firmware) -> None:
+        self.ask("BENCH")
+        self.send_config(firmware.config)
+        self.ask("START")
+        self._drive = Drive(len(firmware.boot().drive.gates))
+
+    def send_config(self, config: dict[str, Any]) -> None:
+        text = json.dumps(config, separators=(",", ":"))
+        for start in range(0, len(text), _PIECE):
+            self.ask("CONFIG " + text[start : start + _PIECE])
+
+    def tick(self, sample: Sample, elapsed_ms: int) -> Drive:
+        read_drive(self.ask(f"TICK {elapsed_ms} {write_sample(sample)}"), self._drive)
+        return self._drive
+
+    def status(self) -> dict[str, Any]:
+        return dict(json.loads(self.ask("STATUS")))
+
+    def soc_pct(self) -> list[float] | None:
+        return [bp / 100 for bp in self.status()["soc_bp"] or []] or None
+
+    def events(self, since: int) -> list[list[Any]]:
+        return list(json.loads(self.ask(f"EVENTS {since}")))
+
+    def ask(self, text: str) -> str:
+        try:
+            return self.link.ask(text)
+        except InputError as error:
+            raise LinkError(f"{self.name}: the firmware failed: {error}") from None

@@ -1,0 +1,3 @@
+from evencell_tools.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""One module for each subcommand. Heavy libraries are imported inside the command."""

@@ -1,0 +1,72 @@
+from pathlib import Path
+
+import click
+
+from evencell_tools.commands import options
+from evencell_tools.output import clock, console, print_json, progress_bar, table
+
+
+@click.command("sim")
+@click.argument("scenario", default="demo")
+@click.option("--policy", metavar="P", help="A policy's name, or the path of your own .py file.")
+@options.target
+@options.uf2
+@click.option("--out", type=options.FOLDER, help="Write summary.json, trace.csv and report.html.")
+@options.as_json
+def command(
+    scenario: str,
+    policy: str | None,
+    target: str,
+    uf2: Path | None,
+    out: Path | None,
+    as_json: bool,
+) -> int:
+    """Run the firmware on a simulated pack.
+
+    SCENARIO is a file or the name of a shipped example.
+
+    \b
+    Example:
+      evencell sim demo --target micropython --out out
+    """
+    from evencell_sim import load_scenario, simulate
+    from evencell_tools import summary
+
+    loaded = load_scenario(scenario, policy=options.policy_argument(policy))
+    if out:
+        out.mkdir(parents=True, exist_ok=True)  # fail now, not after a long run
+    with progress_bar() as bar:
+        task = bar.add_task("starting", total=len(loaded.steps) * loaded.file.repeat)
+
+        def show(done: int, time_s: float) -> None:
+            step = loaded.steps[done % len(loaded.steps)]
+            part = time_s / (step.duration_s if step.timed else time_s + 3600)
+            bar.update(
+                task, completed=done + part, description=f"{step.text[:40]}: {clock(time_s)}"
+            )
+
+        result = simulate(loaded, target=target, uf2=uf2, progress=None if bar.disable else show)
+    report = None
+    if out:
+        from evencell_tools.report import write_run
+
+        report = write_run(result, out)
+    if as_json:
+        print_json(result.summary())
+        return int(bool(result.violations))
+    terminal = console()
+    terminal.print("\n".join(summary.headline(result)))
+    for rows, left in (
+        (summary.step_rows(result, 16), 2),
+        (summary.cell_rows(result, 16), 1),
+        (summary.event_rows(result, 16), 2),
+    ):
+        if rows[1]:
+            terminal.print("", table(*rows, left=left))
+    terminal.print()
+    lines = summary.violation_lines(result)
+    terminal.print("\n".join(lines) or "No violations.", style="bold red" if lines else "green")
+    click.echo(
+        f"Report: {report.resolve()}" if report else "Add --out DIR for a report with plots."
+    )
+    return int(bool(result.violations))

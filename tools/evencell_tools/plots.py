@@ -1,0 +1,53 @@
+"""What every plot shares: the look, and SVG that can stand inside a page."""
+
+import io
+import re
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Paul Tol's "muted" scheme, which colour-blind readers can tell apart, and three more.
+COLOURS = ["#332288", "#cc6677", "#117733", "#c9a400", "#3aa0d8", "#882255"]
+COLOURS += ["#44aa99", "#aa4499", "#999933", "#e17c05", "#555555", "#000000"]
+
+matplotlib.rcParams.update(
+    {
+        "svg.fonttype": "none",
+        "svg.hashsalt": "evencell",
+        "text.parse_math": False,
+        "font.size": 10,
+        "axes.grid": True,
+        "grid.alpha": 0.3,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.formatter.useoffset": False,
+        "legend.frameon": False,
+    }
+)
+
+
+def panels(count: int, height: float = 2.2, share_x: bool = True) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(10, height * count), layout="constrained")
+    return figure, list(figure.subplots(count, 1, sharex=share_x, squeeze=False)[:, 0])
+
+
+def side_legend(axes: Axes, columns: int = 1) -> None:
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, ncols=columns)
+
+
+def time_unit(duration_s: float) -> tuple[float, str]:
+    if duration_s > 4 * 86400:
+        return 86400, "Time (days)"
+    if duration_s > 4 * 3600:
+        return 3600, "Time (h)"
+    return (60, "Time (min)") if duration_s > 240 else (1, "Time (s)")
+
+
+def inline_svg(figure: Figure) -> str:
+    text = io.StringIO()
+    figure.savefig(
+        text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    )
+    svg = text.getvalue()
+    return re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg[svg.index("<svg") :])

@@ -1,0 +1,39 @@
+"""Events and faults in plain words."""
+
+from typing import Any
+
+# What happened, and the unit of the event's value with its scale.
+_EVENTS = {
+    "cell_over": ("cell voltage too high", "V"),
+    "cell_under": ("cell voltage too low", "V"),
+    "pack_over": ("pack voltage too high", "V"),
+    "pack_under": ("pack voltage too low", "V"),
+    "charge_current": ("charge current too high", "A"),
+    "discharge_current": ("discharge current too high", "A"),
+    "charge_surge": ("charge current past its peak rating", "A"),
+    "discharge_surge": ("discharge current past its peak rating", "A"),
+    "charge_hot": ("too hot to charge", "C"),
+    "charge_cold": ("too cold to charge", "C"),
+    "discharge_hot": ("too hot to discharge", "C"),
+    "discharge_cold": ("too cold to discharge", "C"),
+    "balancer_hot": ("balancer too hot", "C"),
+    "open_tap": ("a sense wire is open; check the cell's taps", ""),
+    "stale": ("no fresh readings; check the monitor chips and their wiring", ""),
+    "implausible": ("impossible reading; check the taps and thermistors", ""),
+    "frozen": ("cell readings stand still while the pack voltage moves", ""),
+    "pack_mismatch": ("the cells do not add up to the pack voltage", "V"),
+    "balancer_chip": ("the balancer's chips do not answer, or report a fault", ""),
+    "balancing": ("balancing began", ""),
+    "balanced": ("the pack is balanced", ""),
+}
+_SCALES = {"V": (1000, 3), "A": (1000, 2), "C": (10, 1), "points": (100, 1)}
+
+
+def describe(event: dict[str, Any]) -> str:
+    words, unit = _EVENTS.get(event["name"], (event["name"], ""))
+    if event.get("cell"):
+        words = f"cell {event['cell']}: {words}"
+    if unit and event.get("value") is not None and event.get("state") != "cleared":
+        scale, digits = _SCALES[unit]
+        words += f" ({event['value'] / scale:.{digits}f} {unit})"
+    return f"{event['state']}: {words}" if event.get("state") else words
