@@ -51,6 +51,9 @@ class Balancer:
                 soc_pct = soc_pct or self._estimate()
                 stage.observe(self._readings)
                 stage.decide(self._estimator, soc_pct, self._series_ohm)
+                while stage.policy.news:
+                    name, unit = stage.policy.news.pop(0)
+                    self._events.add(name, "", stage.first + unit + 1 if unit >= 0 else 0)
             if not allowed or barred & stage.needs or not any(stage.want) or not self._run(stage):
                 stage.off()
                 stage.converter.stop()
@@ -91,7 +94,7 @@ class Balancer:
             want = [0.0 if unit in hurt else effort for unit, effort in enumerate(want)]
         else:
             return False
-        if not any([gates.running() for gates in stage.gates]):
+        if not any(amps):
             return False
         expected_ma = self.expected_ma = self.expected_ma or [0] * len(self.dead)
         for index in range(stage.first, stage.end):

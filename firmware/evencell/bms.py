@@ -33,7 +33,7 @@ class Bms:
         barred = self.protection.check(elapsed_ms)
         self.estimator.update(self.balancer.expected_ma, elapsed_ms)
         self.balancer.update(barred, drive, elapsed_ms)
-        drive.charge_on = not barred & CHARGE
+        drive.charge_on = not (barred & CHARGE or self.balancer.hold_charger)
         drive.discharge_on = not barred & DISCHARGE
         drive.starting = not self.readings.seen
         drive.event_count = self.events.count

@@ -9,6 +9,14 @@ _TABLE = (
     ("cell_to_pack", True, False, True),
     ("pack_to_cell", True, False, True),
     ("threshold_pct", 0.2, 0.05, 50.0),
+    ("start_pct", 20.0, 0.1, 100.0),
+    ("stop_pct", 5.0, 0.05, 100.0),
+    ("level_mv", 20, 1, 200),
+    ("stair_mv", 150, 10, 1000),
+    ("trickle_s", 1800, 0, 36000),
+    ("equalise_in_bulk", False, False, True),
+    ("dead_module_pct", 100, 50, 130),
+    ("clear_dead_fuse", False, False, True),
     ("restart_s", 60, 0, 3600),
     ("latch_trips", 4, 1, 20),
     ("current_offset_ma", 0, -5000, 5000),
@@ -107,6 +115,8 @@ class Settings:
             holder[key] = value
 
     def _check_order(self) -> None:
+        if self.values["stop_pct"] > self.values["start_pct"]:
+            raise ValueError("stop_pct: lies above start_pct; change the two together")
         for rule in self._rules:
             for field in ("warn", "release"):
                 if getattr(rule, field) > rule.trip:

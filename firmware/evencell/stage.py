@@ -25,6 +25,7 @@ class Stage:
         self.want = [0.0] * units
         self.balanced = False
         self.gates = [Gates() for _ in range(self.converter.channels)]
+        self._first_output: int = spec["first_output"]
         self._settings = settings
         self._rest_ms = 0
         self._since_ms: int = self.policy.period_ms
@@ -39,7 +40,13 @@ class Stage:
         if span > 1:
             unit_mv = [sum(unit_mv[at : at + span]) for at in range(0, len(unit_mv), span)]
         view.unit_mv, view.pack_ma = unit_mv, readings.pack_ma
-        view.output_ma = readings.sample.output_ma
+        sample = readings.sample
+        view.output_ma = sample.output_ma[self._first_output :]
+        view.lift_mv = []
+        if sample.has_live and span == 1:
+            view.lift_mv = [
+                sample.live_mv[n] - sample.cell_mv[n] for n in range(self.first, self.end)
+            ]
 
     def decide(self, estimator: Counting, soc_pct: list[float], series_ohm: float) -> None:
         view = self.view

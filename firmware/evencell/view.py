@@ -11,6 +11,7 @@ class View:
         self.span = span  # cells in each unit
         # Renewed every tick.
         self.unit_mv = [0] * units
+        self.lift_mv: list[int] = []  # how far the running balancer moved each; often empty
         self.pack_ma = 0
         self.output_ma: list[int] = []
         self.charge_room_ma = 0  # what a cell's current limits leave for the balancer

@@ -39,6 +39,7 @@ class SimCell:
         self.leak_a = self_discharge_pct_month * 36 * self.capacity_ah / _MONTH_S
         self.hysteresis = 0.0  # from -1 after a discharge to 1 after a charge
         self.lagged_a = [0.0] * len(kind.tau_s)  # through each RC pair's resistor
+        self.live_share = 1.0  # of a module's voltage; less once cells inside it have shorted
         self.lost_as = 0.0  # to self-discharge and gassing
         self._hysteresis_rate = kind.file.hysteresis_rate / 100
         self._gassing_pct = kind.file.gassing_soc_pct
@@ -54,7 +55,8 @@ class SimCell:
     def ocv_v(self) -> float:
         along = self.soc_pct - self._origin_pct
         gap_v = self._gap_v + self._gap_slope * along
-        return self._origin_v + self.slope_v_per_pct * along + self.hysteresis * gap_v
+        whole_v = self._origin_v + self.slope_v_per_pct * along + self.hysteresis * gap_v
+        return whole_v * self.live_share
 
     def step_ohm(self, step_s: float) -> float:
         """Volts at the end of a step for each ampere held through it."""

@@ -60,6 +60,20 @@ def cell_config(cell: CellType) -> dict[str, Any]:
     }
 
 
+def _stage_configs(board: Board) -> list[dict[str, Any]]:
+    configs, outputs = [], 0
+    for stage in board.stages:
+        place = {
+            "first": stage.first,
+            "units": stage.units,
+            "span": stage.span,
+            "first_output": outputs,
+        }
+        configs.append(place | {"circuit": stage.spec.circuit, "values": stage.spec.told()})
+        outputs += stage.spec.outputs(stage.units)
+    return configs
+
+
 def _import_policy(path: Path) -> str:
     """Import a user's policy under a name that its content decides, and return the name."""
     try:
@@ -133,11 +147,7 @@ def configure(
         "policy_module": _import_policy(policy_path)
         if policy_path
         else f"evencell.policies.{policy}",
-        "stages": [
-            {"circuit": s.spec.circuit, "first": s.first, "units": s.units, "span": s.span}
-            | {"values": s.spec.told()}
-            for s in board.stages
-        ],
+        "stages": _stage_configs(board),
         "settings": {},
     }
     with naming(board.path):

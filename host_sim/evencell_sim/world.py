@@ -45,6 +45,7 @@ class World:
         self._kelvin_per_w = board.file.balancer_k_per_w / max(1, len(board.stages) - 1)
         self._channels = [len(stage.spec.channels(stage.units)) for stage in board.stages]
         self._live_s = 0.0
+        self._faults = scenario.file.fault
 
     def allowed_a(self, drive: Drive, amps: float) -> float:
         """Each switch blocks one direction."""
@@ -52,6 +53,8 @@ class World:
 
     def step(self, drive: Drive, demand_a: float, step_s: float) -> None:
         cells = self.cells
+        for fault in self._faults:
+            cells[(fault.cell or 1) - 1].live_share = 4 / 6 if fault.active(self.time_s) else 1.0
         self.pack_a = pack_a = self.allowed_a(drive, demand_a)
         before_v = [cell.emf_v for cell in cells]
         lost_w = self._balance(drive.gates, step_s)

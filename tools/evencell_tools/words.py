@@ -23,6 +23,11 @@ _EVENTS = {
     "frozen": ("cell readings stand still while the pack voltage moves", ""),
     "pack_mismatch": ("the cells do not add up to the pack voltage", "V"),
     "balancer_chip": ("the balancer's chips do not answer, or report a fault", ""),
+    "dead_module": ("dead module: it is left out of equalising; replace it", ""),
+    "bulk": ("bulk charge", ""),
+    "equalise": ("equalising", ""),
+    "trickle": ("trickle charge", ""),
+    "stopped": ("equalising has ended", ""),
     "balancing": ("balancing began", ""),
     "balanced": ("the pack is balanced", ""),
 }

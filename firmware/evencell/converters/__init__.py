@@ -18,6 +18,9 @@ class Converter:
     gives = True  # can take charge out of a chosen cell
     takes = False  # can put charge into a chosen cell
     dissipates = False  # what a cell gives is lost
+    equalises = False  # finishes a lead-acid charge, in Kutkut's sequence
+    steps = False  # charges the lowest modules up to a level that we set
+    from_mains = False
 
     def __init__(self, spec: Json, units: int, settings: Settings) -> None:
         self.spec = spec
@@ -30,6 +33,11 @@ class Converter:
         `want` runs from -1 (give at full rate) to 1 (take at full rate) for each unit.
         """
         raise NotImplementedError
+
+    def dead_units(self, view: View) -> list[int]:
+        """Kutkut et al., section VI: a module below a threshold has a shorted cell."""
+        dead_mv = view.cell.empty_mv * view.span * self.settings.values["dead_module_pct"] // 100
+        return [unit for unit, mv in enumerate(view.unit_mv) if mv < dead_mv]
 
     def stop(self) -> None:
         """Called on every tick that the gates stay off."""

@@ -1,4 +1,4 @@
-"""Lee, Choi and Kang, section 2.3: the strongest cell gives and the weakest takes."""
+"""Lee, Choi and Kang: the strongest cell gives and the weakest takes."""
 
 from evencell.policies import Policy
 from evencell.view import View
@@ -8,8 +8,7 @@ class SelectCell(Policy):
     _running = False
 
     def unfit(self) -> str:
-        converter = self.converter
-        if converter.selects and converter.gives and converter.takes:
+        if self.converter.gives and self.converter.takes:
             return ""
         return "it needs a circuit that can both drain and feed a chosen cell"
 

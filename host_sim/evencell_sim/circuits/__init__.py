@@ -16,7 +16,15 @@ from evencell_sim.errors import InputError, suggest
 from evencell_sim.files.cell import CellType
 from evencell_sim.files.schema import Model, validate
 
-NAMES = ("dual-flyback",)
+NAMES = (
+    "dual-flyback",
+    "shared-flyback",
+    "forward",
+    "half-bridge",
+    "coaxial",
+    "multi-flyback",
+    "bleed",
+)
 
 Hertz = Annotated[int, Field(ge=1000, le=1_000_000)]
 Duty = Annotated[float, Field(ge=0.05, le=0.9)]
@@ -47,11 +55,29 @@ class Flow:
     output_a: list[float] = field(default_factory=list)
     harms: list[tuple[str, int | None, str]] = field(default_factory=list)  # name, unit, detail
 
+    stresses: list[tuple[str, float, float, str]] = field(
+        default_factory=list
+    )  # as `rate` got them
+    reset_margin_s: float | None = None
+
+    def reset(self, core: str, unit: int | None, needed_s: float, given_s: float) -> None:
+        if self.reset_margin_s is None or given_s - needed_s < self.reset_margin_s:
+            self.reset_margin_s = given_s - needed_s
+        if needed_s > given_s:
+            times = f"{needed_s * 1e6:.2f} us to reset and has {given_s * 1e6:.2f}"
+            self.harm("core-not-reset", unit, f"{core} needs {times}")
+
+    def per_second(self, freq_hz: int) -> None:
+        """Turn one period's charges and energy into currents and power."""
+        self.amps = [charge_as * freq_hz for charge_as in self.amps]
+        self.lost_w *= freq_hz
+
     def harm(self, name: str, unit: int | None, detail: str) -> "Flow":
         self.harms.append((name, unit, detail))
         return self
 
     def rate(self, part: str, unit: int | None, value: float, rating: float, symbol: str) -> None:
+        self.stresses.append((part, value, rating, symbol))
         if value > rating:
             name = (
                 "over-current"
@@ -89,6 +115,10 @@ class Spec(Model):
         """Each rating that these values would break, as "key: reason"."""
         raise NotImplementedError
 
+    def figures(self, units: int, cell: CellType) -> dict[str, str]:
+        """Design figures that only this circuit has."""
+        return {}
+
     def build(self, units: int, random: Random) -> "Circuit[Any]":
         circuit: Circuit[Any] = _module(self.circuit).CIRCUIT(self, units, random)
         return circuit
@@ -98,15 +128,25 @@ S = TypeVar("S", bound=Spec)
 
 
 class Circuit(Generic[S]):
+    siemens = 0.0  # roughly how a cell's current falls as its voltage rises
+
     def __init__(self, spec: S, units: int, random: Random) -> None:
         self.spec = spec
         self.units = units
 
     def flow(self, gates: list[Gates], emf_v: list[float], cell_ohm: list[float]) -> Flow:
         """Filter capacitors carry the ripple, so each cell sees only its mean current."""
-        flow = self.at(gates, emf_v)
-        volts = [v + r * a for v, r, a in zip(emf_v, cell_ohm, flow.amps, strict=True)]
-        return self.at(gates, volts) if min(volts) > 0.1 else flow
+        flow, amps = self.at(gates, emf_v), [0.0] * self.units
+        share = 1 / (1 + max(cell_ohm) * self.siemens)
+        for _ in range(40 if self.siemens else 1):
+            amps = [old + (new - old) * share for old, new in zip(amps, flow.amps, strict=True)]
+            volts = [max(v + r * a, 0.1) for v, r, a in zip(emf_v, cell_ohm, amps, strict=True)]
+            flow = self.at(gates, volts)
+            if all(
+                [abs(a - b) < 0.005 + 0.003 * abs(a) for a, b in zip(amps, flow.amps, strict=True)]
+            ):
+                break
+        return flow
 
     def at(self, gates: list[Gates], volts: list[float]) -> Flow:
         """The flow with the cells held at `volts`."""
@@ -127,6 +167,10 @@ def timing_s(gates: Gates) -> tuple[float, float, float, float]:
 def left_high(gates: Gates) -> bool:
     """Whether a gate that must switch never goes low."""
     return gates.running() and (gates.freq_hz <= 0 or max(gates.on_u16, gates.then_u16) >= FULL_U16)
+
+
+def ideal_peak_a(volts: float, duty: float, freq_hz: int, microhenry: float) -> float:
+    return volts * duty / freq_hz / microhenry * 1e6
 
 
 def bits(mask: int) -> list[int]:

@@ -21,6 +21,7 @@ from evencell_sim.circuits import (
     Spec,
     Watts,
     bits,
+    ideal_peak_a,
     left_high,
     timing_s,
 )
@@ -62,8 +63,10 @@ class DualFlybackSpec(Spec):
         if (stress_v := units * unit_v + self.clamp_v) > self.switch_rating_v:
             yield f"switch_rating_v: Q1 would see {stress_v:.0f} V; use a switch rated above that"
         for key, volts in (("cell", unit_v), ("pack", units * unit_v * self.turns_ratio)):
-            henry = getattr(self, f"{key}_inductance_uh") * 1e-6
-            if (peak_a := volts * self.duty / self.freq_hz / henry) > self.peak_a:
+            peak_a = ideal_peak_a(
+                volts, self.duty, self.freq_hz, getattr(self, f"{key}_inductance_uh")
+            )
+            if peak_a > self.peak_a:
                 yield f"{key}_inductance_uh: gives {peak_a:.1f} A, past peak_a; raise it or cut duty"
 
 
@@ -87,8 +90,7 @@ class DualFlyback(Circuit[DualFlybackSpec]):
             self._cell_to_pack(flow, giver, volts[giver], pack_v, on_s, gap_s + then_s + left_s)
         if pattern.on_mask & 0b01:
             self._pack_to_cell(flow, taker, volts, (on_s, gap_s, then_s, left_s))
-        flow.amps = [charge_as * pattern.freq_hz for charge_as in flow.amps]
-        flow.lost_w *= pattern.freq_hz
+        flow.per_second(pattern.freq_hz)
         flow.draw(spec.driver_w * (pattern.on_mask | pattern.then_mask).bit_count(), volts)
         return flow
 
@@ -119,8 +121,7 @@ class DualFlyback(Circuit[DualFlybackSpec]):
             henry * spec.turns_ratio**2,
             spec.pack_winding_ohm,
         )
-        if release.time_s > off_s:
-            flow.harm("core-not-reset", cell, f"T2 needs {release.time_s * 1e6:.2f} us to reset")
+        flow.reset("T2", cell, release.time_s, off_s)
         flow.rate("Q2", cell, collect.end_a, spec.peak_a, "A")
         flow.amps = [charge_as + release.charge_as for charge_as in flow.amps]
         flow.amps[cell] -= collect.charge_as
@@ -144,8 +145,7 @@ class DualFlyback(Circuit[DualFlybackSpec]):
             henry / spec.turns_ratio**2,
             4 * spec.switch_ohm + spec.cell_winding_ohm,
         )
-        if release.time_s > then_s:
-            flow.harm("core-not-reset", cell, f"T1 needs {release.time_s * 1e6:.2f} us to reset")
+        flow.reset("T1", cell, release.time_s, then_s)
         flow.rate("D1", cell, collect.end_a * spec.turns_ratio, spec.peak_a, "A")
         flow.amps = [charge_as - collect.charge_as for charge_as in flow.amps]
         flow.amps[cell] += release.charge_as

@@ -86,6 +86,11 @@ class Board:
         with naming(f"{self.path}: cell"):
             return load_cell(self.file.cell, nominal_ah or self.file.nominal_ah, self.path.parent)
 
+    def with_balancer(self, changes: dict[str, Any]) -> "Board":
+        """This board with some keys of its `[balancer]` table replaced."""
+        file = self.file.model_copy(update={"balancer": self.file.balancer | changes})
+        return Board(self.name, self.path, file, _stages(file))
+
     def check_ratings(self, cell: CellType) -> None:
         for stage in self.stages:
             table = "balancer" if stage.span == 1 else "between"

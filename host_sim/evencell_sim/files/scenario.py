@@ -12,6 +12,7 @@ from evencell_sim.errors import InputError
 from evencell_sim.files.board import AmpereHours, Board, load_board
 from evencell_sim.files.catalog import find
 from evencell_sim.files.cell import CellType, load_cell
+from evencell_sim.files.faults import Fault
 from evencell_sim.files.schema import (
     Model,
     Percent,
@@ -66,6 +67,8 @@ class ScenarioFile(Versioned):
     pack: PackTable = PackTable()
     sensors: SensorTable = SensorTable()
     settings: dict[str, Any] = {}
+    balancer: dict[str, Any] = {}
+    fault: Annotated[list[Fault], Field(max_length=200)] = []
 
 
 @dataclass(frozen=True)
@@ -122,6 +125,10 @@ def _build(data: Mapping[str, Any], name: str, folder: Path) -> Scenario:
     file = validate(ScenarioFile, data)
     with naming("board"):
         board = load_board(file.board, folder)
+    board = board.with_balancer(file.balancer)
+    for number, fault in enumerate(file.fault, 1):
+        if (fault.cell or 1) > board.cells:
+            raise InputError(f"fault[{number}].cell: this pack has cells 1 to {board.cells}")
     if file.pack.cell is None:
         cell = board.default_cell(file.pack.nominal_ah)
     else:

@@ -1,0 +1,46 @@
+"""Kutkut et al.: a flyback that spreads a set energy over the modules, most to the weakest."""
+
+from math import sqrt
+
+from evencell.converters import u16
+from evencell.converters.equaliser import Equaliser
+from evencell.converters.flyback import reset_duty
+from evencell.view import View
+from evencell_hal.records import Gates
+
+
+class MultiFlyback(Equaliser):
+    selects = False
+
+    def drive(self, want: list[float], view: View, gates: list[Gates]) -> list[float]:
+        spec, amps, live = self.spec, [0.0] * self.units, self.connect(view, gates)
+        if not live:
+            return amps
+        volts = [view.unit_mv[unit] / 1000 + spec["diode_v"] for unit in live]
+        source_v = spec["source_v"] if self.from_mains else sum(view.unit_mv) / 1000
+        lm_f_ohm = spec["magnetising_uh"] * 1e-6 * spec["freq_hz"]
+        # The weakest module may take it all. Feed-forward holds the energy of each period.
+        most_a = min(view.charge_room_ma / 1000, 0.9 * spec["fuse_a"])
+        watts = min(spec["power_w"], most_a * min(volts)) * max(want)
+        duty = min(spec["duty"], sqrt(2 * lm_f_ohm * watts) / source_v)
+        duty = min(duty, reset_duty(source_v, min(volts) * spec["turns_ratio"], 0.04))
+        if duty < 0.03:
+            gates[-1].off()
+            return amps
+        gates[0].set(spec["freq_hz"], 1, u16(duty))
+
+        total_a = 0.93 * (source_v * duty) ** 2 / (2 * lm_f_ohm) / (sum(volts) / len(volts))
+        release = source_v * duty / (min(volts) * spec["turns_ratio"])
+        leak_ohm = 2e-9 * spec["leakage_nh"] * spec["freq_hz"] / (release * release)
+        ohm = leak_ohm + spec["winding_ohm"] / release + view.series_ohm
+        level_v, sum_v = 1e9, total_a * ohm
+        for count, module_v in enumerate(sorted(volts)):
+            if module_v < level_v:
+                sum_v += module_v
+                level_v = sum_v / (count + 1)
+        for unit, module_v in zip(live, volts):
+            amps[unit] = max(0.0, level_v - module_v) / ohm
+        return self.supplied(amps, view, 0.93)
+
+
+CONVERTER = MultiFlyback

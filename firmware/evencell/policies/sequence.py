@@ -1,0 +1,70 @@
+"""The charging sequence of Kutkut et al.: bulk, equalise, trickle, stop."""
+
+from evencell.policies import Policy
+from evencell.view import View
+from evencell_hal.compat import const
+
+_EQUAL_MV = const(30)
+_LONGEST_MS = const(43200000)  # an equalisation that has not ended in 12 hours never will
+
+
+class Sequence:
+    def __init__(self, policy: Policy) -> None:
+        self._policy = policy
+        self._phase_ms = 0
+        self._dead: list[int] = []
+        self.phase = "idle"
+        self.live: list[int] = []
+
+    def effort(self, view: View) -> float:
+        """Advance, and return how hard the equaliser should run."""
+        policy, values = self._policy, self._policy.settings.values
+        dead = policy.converter.dead_units(view)
+        policy.news += [("dead_module", unit) for unit in dead if unit not in self._dead]
+        self._dead = dead
+        self.live = [unit for unit in range(len(view.unit_mv)) if unit not in dead]
+        if not self.live:
+            return 0.0
+        live_mv = [view.unit_mv[unit] for unit in self.live]
+        self._phase_ms = min(self._phase_ms + view.elapsed_ms, _LONGEST_MS)
+        phase = self._next(view, min(live_mv), max(live_mv))
+        if phase != self.phase:
+            # Once a module is full, the charger stays off until the pack has been used.
+            if phase == "idle" or self.phase == "bulk":
+                policy.hold_charger = phase != "idle"
+            self.phase, self._phase_ms, policy.activity = phase, 0, phase
+            policy.news += [] if phase == "idle" else [(phase, -1)]
+        if phase in ("idle", "stopped") or (phase == "bulk" and not values["equalise_in_bulk"]):
+            return 0.0
+        # Taper, so that the weakest arrives gently and the fullest is not driven far past.
+        full_mv = view.cell.full_mv * view.span
+        room = min((full_mv + 10 - min(live_mv)) / 100, (full_mv + 150 - max(live_mv)) / 100)
+        return max(0.05, min(1.0, room))
+
+    def balanced(self) -> bool:
+        return self.phase == "stopped" or (self.phase == "idle" and self._phase_ms > 15000)
+
+    def _next(self, view: View, low_mv: int, high_mv: int) -> str:
+        phase, full_mv = self.phase, view.cell.full_mv * view.span
+        quiet_ma, mains = view.cell.capacity_mah // 100, self._policy.converter.from_mains
+        if view.pack_ma < -quiet_ma:
+            return "idle"
+        if view.pack_ma > quiet_ma and not self._policy.hold_charger:
+            return "equalise" if phase == "bulk" and high_mv >= full_mv else "bulk"
+        if phase == "bulk":
+            return "idle"
+        if phase == "idle" and self._phase_ms > 10000 and high_mv - low_mv > 2 * _EQUAL_MV:
+            return "equalise"
+        if phase == "equalise":
+            if high_mv - low_mv <= _EQUAL_MV and (low_mv >= full_mv - _EQUAL_MV or not mains):
+                return "trickle" if mains else "stopped"  # the stack cannot charge itself
+            if self._phase_ms >= _LONGEST_MS:
+                return "stopped"
+        if (
+            phase == "trickle"
+            and self._phase_ms >= 1000 * self._policy.settings.values["trickle_s"]
+        ):
+            return "stopped"
+        if phase == "stopped" and high_mv < full_mv * 19 // 20 and self._policy.hold_charger:
+            return "idle"
+        return phase
