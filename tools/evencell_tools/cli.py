@@ -9,7 +9,7 @@ import click
 from evencell import __version__
 from evencell_sim.errors import InputError, LinkError
 
-_COMMANDS = ("sim", "list")
+_COMMANDS = ("sim", "reproduce", "design", "spice", "list")
 
 
 class _Commands(click.Group):

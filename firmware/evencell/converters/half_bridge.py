@@ -14,7 +14,7 @@ from evencell_hal.records import Gates
 # one tick of delay. These gains are in units of that plant's resistance.
 PROPORTIONAL = 0.1
 INTEGRAL = 0.35
-_SOFT_START = 0.2  # of the full current, added each tick
+_SOFT_START = 0.25  # of the way up, each tick; then the loop closes and its reference rises
 _BOTH = const(3)
 
 
@@ -23,13 +23,13 @@ class Loop:
 
     def __init__(self) -> None:
         self.integral_v = [0.0] * 4
-        self.error_a = [0.0] * 4
         self.pinned = [0] * 4  # 1 or -1 while the drive sits at a limit
         self.stop()
 
     def stop(self) -> None:
         self.mask = 0
-        self.reference_a = self.credit = 0.0
+        self.reference_a = self.credit = self.started = 0.0
+        self.error_a = [0.0] * 4
 
 
 class HalfBridge(Converter):
@@ -55,9 +55,11 @@ class HalfBridge(Converter):
             if target_a < 0.05 * spec["output_a"]:
                 loop.stop()
                 continue
-            if loop.mask:
+            if loop.mask and loop.started >= 1:
                 loop.error_a[loop.mask] = loop.reference_a - view.output_ma[pair] / 1000
-            loop.reference_a = min(target_a, loop.reference_a + _SOFT_START * spec["output_a"])
+            loop.started = min(1.0, loop.started + _SOFT_START)
+            risen_a = loop.reference_a + 0.1 * spec["output_a"] if loop.started >= 1 else 0.0
+            loop.reference_a = min(target_a, max(risen_a, 0.4 * target_a))
             cell_v = view.unit_mv[2 * pair] / 1000, view.unit_mv[2 * pair + 1] / 1000
             loop.mask = self._choose(loop, low, high, cell_v[0], stack_v)
             drive_v, out_a = self._regulate(loop, cell_v, stack_v, view.series_ohm)
@@ -117,11 +119,14 @@ class HalfBridge(Converter):
         asked_v = (
             idle_v + plant_ohm * (loop.reference_a + PROPORTIONAL * error_a) + loop.integral_v[mask]
         )
+        asked_v *= 0.5 + 0.5 * loop.started
         # The ceiling needs no feedback, so a stalled loop or a dead sensor cannot pass the rating.
         ceiling_v = idle_v + 0.7 * spec["max_output_a"] * board_ohm
         drive_v = clamp(asked_v, idle_v / 2, min(ceiling_v, spec["duty"] * turns * min(cell_v)))
         loop.pinned[mask] = (asked_v > drive_v) - (asked_v < drive_v)
-        return drive_v, max(0.0, loop.reference_a - error_a * (1 if loop.pinned[mask] else 0.5))
+        return drive_v, max(
+            0.0, loop.reference_a * loop.started**2 - error_a * (1 if loop.pinned[mask] else 0.5)
+        )
 
 
 CONVERTER = HalfBridge

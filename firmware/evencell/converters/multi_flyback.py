@@ -21,7 +21,7 @@ class MultiFlyback(Equaliser):
         lm_f_ohm = spec["magnetising_uh"] * 1e-6 * spec["freq_hz"]
         # The weakest module may take it all. Feed-forward holds the energy of each period.
         most_a = min(view.charge_room_ma / 1000, 0.9 * spec["fuse_a"])
-        watts = min(spec["power_w"], most_a * min(volts)) * max(want)
+        watts = min(spec["power_w"], most_a * min(volts)) * max(0.0, max(want))
         duty = min(spec["duty"], sqrt(2 * lm_f_ohm * watts) / source_v)
         duty = min(duty, reset_duty(source_v, min(volts) * spec["turns_ratio"], 0.04))
         if duty < 0.03:

@@ -107,17 +107,17 @@ class _Pair:
 
         key = gates.on_mask, gates.then_mask
         core_a, out_a, inverse = self._guesses.get(key, (0.0, 1.0, []))
-        last_a = 1e9
-        for attempt in range(200):
+        last_a = best_a = 1e9
+        for attempt in range(20_000):
             period = run(core_a, out_a)
             core_gap, out_gap = period.core_a - core_a, period.out_a - out_a
             miss_a = abs(core_gap) + abs(out_gap)
             if miss_a < 2e-4:
                 break
-            if attempt % 8 == 7:  # stuck at a corner between modes: let the circuit run
-                for _ in range(60):
-                    core_a, out_a = run(core_a, out_a)[:2]
-                inverse = []
+            best_a = min(best_a, miss_a)
+            # Newton can circle at a corner between modes. The circuit itself always settles.
+            if attempt > 400 or (attempt > 4 and attempt % 12 > 2) or miss_a > 3 * best_a:
+                core_a, out_a, inverse = period.core_a, period.out_a, []
                 continue
             if not inverse or miss_a > last_a / 3:
                 one, two = run(core_a + 1e-4, out_a), run(core_a, out_a + 1e-4)
@@ -125,8 +125,10 @@ class _Pair:
                 c, d = (one.out_a - period.out_a) / 1e-4, (two.out_a - period.out_a) / 1e-4 - 1
                 inverse = [x / ((a * d - b * c) or 1e-9) for x in (d, -b, -c, a)]
             last_a = miss_a
-            core_a -= inverse[0] * core_gap + inverse[1] * out_gap
-            out_a = max(0.0, out_a - inverse[2] * core_gap - inverse[3] * out_gap)
+            core_step = inverse[0] * core_gap + inverse[1] * out_gap
+            out_step = inverse[2] * core_gap + inverse[3] * out_gap
+            trust = min(1.0, (1 + out_a / 3) / (abs(core_step) + abs(out_step)))
+            core_a, out_a = core_a - trust * core_step, max(0.0, out_a - trust * out_step)
         self._guesses[key] = core_a, out_a, inverse
         return period
 
@@ -190,17 +192,22 @@ class HalfBridge(Circuit[HalfBridgeSpec]):
     def __init__(self, spec: HalfBridgeSpec, units: int, random: Random) -> None:
         super().__init__(spec, units, random)
         self._pairs = [_Pair(spec) for _ in range(units // 2)]
+        self._last = Flow([0.0] * units)
 
     def at(self, gates: list[Gates], volts: list[float]) -> Flow:
         return self._solve(gates, volts, [0.0] * self.units, volts)
 
     def flow(self, gates: list[Gates], emf_v: list[float], cell_ohm: list[float]) -> Flow:
-        """A cell's own drop acts like more primary resistance; the second pass adds the rest."""
-        first = self._solve(gates, emf_v, cell_ohm, emf_v)
-        returned_a = sum(first.output_a)
-        source_v = [v + r * returned_a for v, r in zip(emf_v, cell_ohm, strict=True)]
-        volts = [v + r * a for v, r, a in zip(emf_v, cell_ohm, first.amps, strict=True)]
-        return self._solve(gates, source_v, cell_ohm, volts)
+        """A cell's own draw acts like more primary resistance; passes settle the return."""
+        flow = self._last
+        for _ in range(8):
+            returned_a = sum(flow.output_a)
+            source_v = [v + r * returned_a for v, r in zip(emf_v, cell_ohm, strict=True)]
+            volts = [v + r * a for v, r, a in zip(emf_v, cell_ohm, flow.amps, strict=True)]
+            self._last = flow = self._solve(gates, source_v, cell_ohm, volts)
+            if abs(sum(flow.output_a) - returned_a) < 0.02:
+                break
+        return flow
 
     def _solve(
         self, gates: list[Gates], source_v: list[float], cell_ohm: list[float], volts: list[float]

@@ -92,6 +92,10 @@ class Board:
         return Board(self.name, self.path, file, _stages(file))
 
     def check_ratings(self, cell: CellType) -> None:
+        if self.file.monitor.chip == "ltc6811" and cell.max_v > 5:
+            raise InputError(
+                f"{self.path}: monitor.chip: an LTC6811 input takes 0 to 5 V; use ads1115"
+            )
         for stage in self.stages:
             table = "balancer" if stage.span == 1 else "between"
             for problem in stage.spec.problems(stage.units, cell, stage.span):

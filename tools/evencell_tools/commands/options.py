@@ -14,6 +14,7 @@ target = click.option(
     metavar="T",
     help="Where the firmware runs: host, micropython, emulator, or a serial port or URL.",
 )
+cell = click.option("--cell", metavar="NAME|FILE", help="The cell type, if not the board's own.")
 uf2 = click.option("--uf2", type=FILE, help="The Pico's MicroPython image, for the emulator.")
 
 

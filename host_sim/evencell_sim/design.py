@@ -1,0 +1,48 @@
+"""Design equations that hold for any board."""
+
+from cmath import exp, phase
+from math import degrees, pi
+
+from evencell.converters import half_bridge
+
+# Lee, Choi and Kang, section 4.
+LEE_SOC_PCT = [47.0, 48.0, 49.0, 51.0, 52.0, 53.0]
+
+
+def least_times_s(
+    soc_pct: list[float], capacity_ah: float, charge_a: float, discharge_a: float
+) -> dict[str, float]:
+    """Lee, Choi and Kang, section 4: lossless topologies, each peaking at the cell's limit."""
+    mean, cells = sum(soc_pct) / len(soc_pct), len(soc_pct)
+    off_as = [(soc - mean) * 36 * capacity_ah for soc in soc_pct]
+    total_as, limit_a = sum(map(abs, off_as)), min(charge_a, discharge_a)
+    return {
+        "dual flyback": total_as / (0.8 * limit_a),
+        "LC resonant": pi * total_as / (2 * limit_a),
+        "buck-boost": 2 * total_as / limit_a,
+        "time-shared flyback": 2 * cells * -min(off_as) / (0.8 * discharge_a),
+        "half-bridge": 2 * cells * max(off_as) / (0.8 * charge_a),
+    }
+
+
+def least_filter_uf(freq_hz: float, lead_uh: float = 1.0) -> float:
+    """Kutkut et al., section VI-F: the filter must be far larger than what rings with the leads."""
+    return 1e12 / (4 * pi**2 * freq_hz**2 * lead_uh)
+
+
+def rating_w(pack_wh: float, share: float = 0.1, hours: float = 4.0) -> float:
+    """Kutkut et al., section VI-B: the power that makes up `share` of a pack in `hours`."""
+    return pack_wh * share / hours
+
+
+def phase_margin_deg(plant_error: float = 1.0) -> float:
+    """Of the half-bridge's loop: a PI controller, a gain and one tick of delay.
+
+    `plant_error` is the circuit's true gain over the gain that the firmware assumes.
+    """
+    for step in range(1, 3142):
+        z = exp(1j * step / 1000)
+        loop = plant_error * (half_bridge.PROPORTIONAL + half_bridge.INTEGRAL * z / (z - 1)) / z
+        if abs(loop) <= 1:
+            return degrees(phase(-loop))
+    return 0.0

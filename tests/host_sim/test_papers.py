@@ -1,0 +1,16 @@
+import pytest
+
+from evencell_sim.papers import PAPERS, Figure, experiments, run_experiment
+
+JOBS = [(paper, experiment) for paper in PAPERS for experiment in experiments(paper)]
+
+
+@pytest.mark.parametrize("job", JOBS, ids=lambda job: f"{job[0]}-{job[1].__name__}")
+def test_every_checked_figure_holds(job):
+    rows = run_experiment(job)
+    assert rows and [row for row in rows if row["ok"] is False] == []
+
+
+def test_a_figure_outside_its_tolerance_is_a_miss():
+    verdicts = [Figure("", 10, 12, tolerance).row("")["ok"] for tolerance in (1, 2, None)]
+    assert verdicts == [False, True, None]

@@ -1,0 +1,35 @@
+import click
+
+from evencell_tools.commands import options
+from evencell_tools.output import console, print_json, table
+
+
+@click.command("design")
+@click.argument("board")
+@options.cell
+@options.as_json
+def command(board: str, cell: str | None, as_json: bool) -> None:
+    """Print a board's gate timing, currents and ratings.
+
+    \b
+    Example:
+      evencell design pico-dual-flyback-6s
+    """
+    from evencell_sim.config import configure
+    from evencell_sim.files.board import load_board
+    from evencell_sim.files.cell import load_cell
+    from evencell_tools.design_sheet import design_sheet
+
+    loaded = load_board(board)
+    kind = load_cell(cell) if cell else loaded.default_cell()
+    configure(loaded, kind)  # refuses broken ratings, and a policy that cannot run
+    sheet = design_sheet(loaded, kind)
+    if as_json:
+        print_json(sheet)
+        return
+    terminal = console()
+    for title, figures in sheet.items():
+        rows = table(["", ""], figures.items(), left=2)
+        rows.show_header = False
+        terminal.print(title, style="bold")
+        terminal.print(rows, "")
