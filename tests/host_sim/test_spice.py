@@ -55,15 +55,7 @@ def test_every_circuit_is_checked():
         ("pico-coaxial-3m", {"feed": "stack"}),
         ("pico-coaxial-3m", {"winding_switches": False}),
         ("pico-coaxial-3m", BRIDGE | {"magnetising_uh": 5000.0}),
-        pytest.param(
-            "pico-coaxial-3m",
-            BRIDGE,
-            marks=pytest.mark.xfail(
-                raises=AssertionError,
-                strict=True,
-                reason="the model leaves out the magnetising current that a bridge hands on",
-            ),
-        ),
+        ("pico-coaxial-3m", BRIDGE),
         ("pico-multi-flyback-3m", {"feed": "stack"}),
         ("pico-multi-flyback-3m", {"winding_switches": False}),
         ("pico-dual-flyback-6s", {"cells": 5}),

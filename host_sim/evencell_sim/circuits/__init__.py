@@ -43,6 +43,8 @@ class Channel:
     kind: Literal["pattern", "pwm", "static", "bleed", "ltc3300"]
     signals: tuple[str, ...]
     freq_hz: int = 0
+    dead_ns: int = 0  # the least time between the phases of a pattern
+    switching: bool = True  # false for relays and references, which a scan does not pause
 
 
 @dataclass
@@ -113,6 +115,10 @@ class Spec(Model):
 
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
         """Each rating that these values would break, as "key: reason"."""
+        raise NotImplementedError
+
+    def parts(self, units: int) -> list[str]:
+        """What to buy or wind, for the wiring page."""
         raise NotImplementedError
 
     def figures(self, units: int, cell: CellType) -> dict[str, str]:

@@ -15,6 +15,10 @@ class BleedSpec(Spec):
     def channels(self, units: int) -> list[Channel]:
         return [Channel("bleed", tuple(f"S{n}" for n in range(1, units + 1)))]
 
+    def parts(self, units: int) -> list[str]:
+        resistors = f"{units} resistors of {self.resistor_ohm:g} ohm and {self.resistor_w:g} W"
+        return [f"{resistors}, each with a P-channel MOSFET on an S pin of the LTC6811"]
+
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
         watts = (cell.max_v * span) ** 2 / self.resistor_ohm
         if watts > min(self.resistor_w, self.max_w):

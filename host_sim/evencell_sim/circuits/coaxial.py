@@ -51,8 +51,19 @@ class CoaxialSpec(EqualiserSpec):
     def channels(self, units: int) -> list[Channel]:
         switch = Channel("pwm", ("Q1",), self.freq_hz)
         if self.modules_per_winding == 2:
-            switch = Channel("pattern", ("Q1", "Q2"), self.freq_hz)
-        return [switch, Channel("pwm", ("REF",), self.reference_hz), *self.switch_channels(units)]
+            switch = Channel("pattern", ("Q1", "Q2"), self.freq_hz, self.switch_off_ns)
+        reference = Channel("pwm", ("REF",), self.reference_hz, switching=False)
+        return [switch, reference, *self.switch_channels(units)]
+
+    def parts(self, units: int) -> list[str]:
+        return [
+            f"A coaxial-winding transformer with {self.windings(units)} secondaries and a "
+            "reset winding",
+            f"An isolated {self.power_w:g} W pre-regulator: 0 to {self.source_max_v:g} V "
+            "from REF's filtered duty",
+            f"A primary switch rated {self.switch_rating_v:g} V, with its driver",
+            *super().parts(units),
+        ]
 
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
         yield from super().problems(units, cell, span)
@@ -85,17 +96,33 @@ class Coaxial(Equaliser[CoaxialSpec]):
             return flow.harm("short", None, "both switches of the bridge conduct")
         flow.reset("the core", None, on_s, 1 / pattern.freq_hz - on_s)
         flow.rate("the switch", None, 2 * source_v, spec.switch_rating_v, "V")
-        for n in self.connected(gates):
+        modules = self.connected(gates)
+        head_start_a = self._head_starts(modules, volts, source_v, on_s, gap_s) if then_s else {}
+        for n in modules:
             driven_s = then_s if n % spec.modules_per_winding else on_s
             back_v, henry = volts[n] + spec.diode_v, spec.leakage_h(n)
             if source_v > back_v:
-                rise = ramp(0.0, source_v - back_v, henry, spec.winding_ohm, driven_s)
+                start_a = head_start_a.get(n, 0.0)
+                rise = ramp(start_a, source_v - back_v, henry, spec.winding_ohm, driven_s)
                 tail = fall(rise.end_a, source_v + back_v, henry, spec.winding_ohm)
-                flow.amps[n] = rise.charge_as + tail.charge_as
+                flow.amps[n] = start_a * gap_s + rise.charge_as + tail.charge_as
                 flow.lost_w += rise.heat_j + tail.heat_j + spec.diode_v * flow.amps[n]
                 flow.rate("a winding", n, rise.end_a, spec.peak_a, "A")
         flow.per_second(pattern.freq_hz)
         return self.supply(flow, volts, spec.regulator_efficiency_pct / 100)
+
+    def _head_starts(
+        self, modules: list[int], volts: list[float], source_v: float, on_s: float, gap_s: float
+    ) -> dict[int, float]:
+        """In a bridge's gaps, the magnetising current flows into the next phase's weakest module."""
+        spec = self.spec
+        phases = [[n for n in modules if n % 2 == phase] for phase in (0, 1)]
+        weakest = [min(phase, key=volts.__getitem__, default=-1) for phase in phases]
+        low_v = [min(volts[n] + spec.diode_v, source_v) if n >= 0 else source_v for n in weakest]
+        swing_a = source_v * (on_s - gap_s) / (spec.magnetising_uh * 1e-6)
+        tilt_a = (low_v[1] - low_v[0]) * gap_s / (2 * spec.leakage_h(max(weakest[0], 0)))
+        first_a = min(max(swing_a / 2 + tilt_a, 0.0), swing_a)
+        return {weakest[0]: first_a, weakest[1]: swing_a - first_a}
 
 
 SPEC, CIRCUIT = CoaxialSpec, Coaxial

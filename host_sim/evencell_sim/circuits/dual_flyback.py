@@ -50,16 +50,33 @@ class DualFlybackSpec(Spec):
 
     def channels(self, units: int) -> list[Channel]:
         signals = [f"Q{n}" for n in range(1, 7)] + [f"S{n}" for n in range(1, units + 2)]
-        return [Channel("pattern", tuple(signals), self.freq_hz)]
+        return [Channel("pattern", tuple(signals), self.freq_hz, self.dead_ns)]
+
+    def parts(self, units: int) -> list[str]:
+        return [
+            f"T1, {self.turns_ratio:g}:1, {self.pack_inductance_uh:g} uH, with a "
+            f"{self.clamp_v:g} V clamp on its primary",
+            f"T2, 1:{self.turns_ratio:g}, {self.cell_inductance_uh:g} uH",
+            f"{2 * units + 8} MOSFETs rated {self.switch_rating_v:g} V (each S is two, "
+            "back to back)",
+            f"{units + 7} isolated gate drivers that turn a switch off within "
+            f"{self.switch_off_ns} ns",
+            f"2 Schottky diodes rated {self.peak_a:g} A",
+        ]
 
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
         unit_v = cell.max_v * span
         if self.dead_ns < self.switch_off_ns:
-            yield f"dead_ns: is shorter than switch_off_ns ({self.switch_off_ns}); cells would short"
+            yield (
+                f"dead_ns: is shorter than switch_off_ns ({self.switch_off_ns}); cells would short"
+            )
         if self.dead_ns * 1e-9 * self.freq_hz > 0.1:
             yield "dead_ns: takes over a tenth of the period; shorten it or lower freq_hz"
         if self.clamp_v <= self.turns_ratio * (unit_v + self.diode_v):
-            yield "clamp_v: is below the reflected cell voltage, so it would take the energy; raise it"
+            yield (
+                "clamp_v: is below the reflected cell voltage, so it would take the energy; "
+                "raise it"
+            )
         if (stress_v := units * unit_v + self.clamp_v) > self.switch_rating_v:
             yield f"switch_rating_v: Q1 would see {stress_v:.0f} V; use a switch rated above that"
         for key, volts in (("cell", unit_v), ("pack", units * unit_v * self.turns_ratio)):
@@ -67,7 +84,9 @@ class DualFlybackSpec(Spec):
                 volts, self.duty, self.freq_hz, getattr(self, f"{key}_inductance_uh")
             )
             if peak_a > self.peak_a:
-                yield f"{key}_inductance_uh: gives {peak_a:.1f} A, past peak_a; raise it or cut duty"
+                yield (
+                    f"{key}_inductance_uh: gives {peak_a:.1f} A, past peak_a; raise it or cut duty"
+                )
 
 
 class DualFlyback(Circuit[DualFlybackSpec]):

@@ -35,7 +35,13 @@ class EqualiserSpec(Spec):
 
     def switch_channels(self, units: int) -> list[Channel]:
         signals = tuple(f"K{n}" for n in range(1, units + 1))
-        return [Channel("static", signals)] if self.winding_switches else []
+        return [Channel("static", signals, switching=False)] if self.winding_switches else []
+
+    def parts(self, units: int) -> list[str]:
+        relay = " and a normally open relay (K)" if self.winding_switches else ""
+        return [
+            f"For each of {units} modules: a Schottky diode, a fuse of {self.fuse_a:g} A{relay}"
+        ]
 
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
         if cell.chemistry != "lead-acid":

@@ -53,6 +53,15 @@ class ForwardSpec(Spec):
     def channels(self, units: int) -> list[Channel]:
         return [Channel("pwm", ("G",), self.freq_hz)]
 
+    def parts(self, units: int) -> list[str]:
+        return [
+            f"One core with {units} equal windings of {self.magnetising_uh:g} uH, twisted together",
+            f"{units} MOSFETs rated {self.switch_rating_v:g} V, driven through one gate "
+            "transformer",
+            f"{units} snubbers of {self.snubber_nf:g} nF and {self.snubber_ohm:g} ohm",
+            f"{units} filters of {self.filter_uh:g} uH and {self.filter_uf:g} uF",
+        ]
+
     def ring_s(self, units: int) -> float:
         return sqrt(self.magnetising_uh * 1e-6 * self.snubber_nf * 1e-9 * units)
 

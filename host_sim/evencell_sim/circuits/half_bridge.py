@@ -51,7 +51,19 @@ class HalfBridgeSpec(Spec):
 
     def channels(self, units: int) -> list[Channel]:
         return [
-            Channel("pattern", (f"FET{n}", f"FET{n + 1}"), self.freq_hz) for n in range(1, units, 2)
+            Channel("pattern", (f"FET{n}", f"FET{n + 1}"), self.freq_hz, self.switch_off_ns)
+            for n in range(1, units, 2)
+        ]
+
+    def parts(self, units: int) -> list[str]:
+        pairs = units // 2
+        return [
+            f"{pairs} transformers, 1:{self.turns_ratio:g}:{self.turns_ratio:g}, "
+            f"{self.magnetising_uh:g} uH",
+            f"{units} MOSFETs rated {self.switch_rating_v:g} V and {self.peak_a:g} A, "
+            "with isolated drivers",
+            f"{units} Schottky diodes, and {pairs} output inductors of {self.output_uh:g} uH",
+            f"{pairs} INA226 at 0x41 upwards, each on a 50 mohm shunt in the return of its output",
         ]
 
     def outputs(self, units: int) -> int:

@@ -39,6 +39,15 @@ class MultiFlybackSpec(EqualiserSpec):
     def channels(self, units: int) -> list[Channel]:
         return [Channel("pwm", ("Q1",), self.freq_hz), *self.switch_channels(units)]
 
+    def parts(self, units: int) -> list[str]:
+        supply = f"an isolated {self.source_v:g} V supply" if self.feed == "mains" else "the stack"
+        return [
+            f"A foil-wound transformer, {self.turns_ratio:g}{':1' * units}, "
+            f"{self.magnetising_uh:g} uH, fed from {supply}",
+            f"A primary switch rated {self.switch_rating_v:g} V, with a {self.clamp_v:g} V clamp",
+            *super().parts(units),
+        ]
+
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
         yield from super().problems(units, cell, span)
         source_v = self.source_v if self.feed == "mains" else units * cell.max_v * span
@@ -48,7 +57,9 @@ class MultiFlybackSpec(EqualiserSpec):
         if self.clamp_v < 1.3 * self.turns_ratio * (cell.max_v * span + self.diode_v):
             yield "clamp_v: must be well above the reflected module voltage; raise it"
         if (stress_v := source_v + self.clamp_v) > self.switch_rating_v:
-            yield f"switch_rating_v: the switch would see {stress_v:.0f} V; use one rated above that"
+            yield (
+                f"switch_rating_v: the switch would see {stress_v:.0f} V; use one rated above that"
+            )
 
 
 class MultiFlyback(Equaliser[MultiFlybackSpec]):

@@ -58,6 +58,16 @@ class SharedFlybackSpec(Spec):
     def channels(self, units: int) -> list[Channel]:
         return [Channel("pwm", tuple(f"M{n}" for n in range(1, units + 1)), self.freq_hz)]
 
+    def parts(self, units: int) -> list[str]:
+        rectifiers = "self-timed MOSFET rectifiers" if self.synchronous else "Schottky diodes"
+        return [
+            f"One core with {units} windings of {self.cell_inductance_uh:g} uH and one of "
+            f"{self.pack_inductance_uh:g} uH",
+            f"{units} MOSFETs rated {self.switch_rating_v:g} V and {self.peak_a:g} A, "
+            "with floating gate drivers",
+            f"{units + 1} {rectifiers}, and {units} RCD snubbers that clamp at {self.clamp_v:g} V",
+        ]
+
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
         unit_v = cell.max_v * span
         peak_a = ideal_peak_a(unit_v, self.duty, self.freq_hz, self.cell_inductance_uh)
