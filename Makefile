@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint wiring clean
 
 demo: .venv/.user
 	$(BIN)/evencell sim --out out/demo
@@ -14,6 +14,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wiring: .venv/.user
+	for board in boards/*/; do $(BIN)/evencell design $$(basename $$board) --wiring > $$board/README.md; done
 
 clean:
 	rm -rf .venv out dist

@@ -12,6 +12,8 @@ from evencell_hal.records import Drive
 
 _WARM_UP_MS = const(3000)  # the first estimate rests on a single reading
 _SETTLED_MS = const(20000)
+_PULSE_MS = const(2500)
+_HAND_HOLD_MS = const(10000)
 
 
 class Balancer:
@@ -28,7 +30,8 @@ class Balancer:
         self.gates = [gates for stage in self.stages for gates in stage.gates]
         self.expected_ma: list[int] | None = None  # into each cell; None while idle
         self.dead = [False] * config["cells"]  # cells whose channel is not to be used
-        self.hold_ms = _WARM_UP_MS  # the gates stay off for this long
+        self._hold_ms = _WARM_UP_MS  # the policies are set aside for this long
+        self._pulse_ms = 0
         self.hold_charger = False
         self._cell, self._settings, self._readings = cell, settings, readings
         self._estimator, self._events = estimator, events
@@ -38,10 +41,30 @@ class Balancer:
         self._settled_ms = 0
         self._announced = False
 
+    def hold(self, time_ms: int) -> None:
+        self._hold_ms, self._pulse_ms = time_ms, 0
+        for stage in self.stages:
+            stage.want = [0.0] * len(stage.want)
+
+    def pulse(self, index: int, efforts: list[int]) -> None:
+        """Drive one stage by hand for a moment. Protection still has the last word."""
+        if index >= len(self.stages) or (
+            index >= 0 and len(efforts) != len(self.stages[index].want)
+        ):
+            raise ValueError("PULSE takes a stage, then -1, 0 or 1 for each of its cells")
+        self.hold(_HAND_HOLD_MS)
+        if index >= 0 and self._estimator.ready:
+            self._estimate()
+            self.stages[index].view.series_ohm = self._series_ohm * self.stages[index].view.span
+            self.stages[index].want = [float(max(-1, min(1, effort))) for effort in efforts]
+            self._pulse_ms = _PULSE_MS
+
     def update(self, barred: int, drive: Drive, elapsed_ms: int) -> None:
-        self.hold_ms = max(0, self.hold_ms - elapsed_ms)
+        self._hold_ms = max(0, self._hold_ms - elapsed_ms)
+        self._pulse_ms = max(0, self._pulse_ms - elapsed_ms)
         self.expected_ma = None
-        allowed = self._estimator.ready and self._settings.values["balancing"] and not self.hold_ms
+        allowed = self._estimator.ready and self._settings.values["balancing"] and not self._hold_ms
+        driven = allowed or self._pulse_ms
         soc_pct = None
         balanced, self.hold_charger = allowed, False
         self._resistance_ms -= elapsed_ms
@@ -54,7 +77,7 @@ class Balancer:
                 while stage.policy.news:
                     name, unit = stage.policy.news.pop(0)
                     self._events.add(name, "", stage.first + unit + 1 if unit >= 0 else 0)
-            if not allowed or barred & stage.needs or not any(stage.want) or not self._run(stage):
+            if not driven or barred & stage.needs or not any(stage.want) or not self._run(stage):
                 stage.off()
                 stage.converter.stop()
             balanced = balanced and stage.balanced

@@ -4,33 +4,44 @@ import gc
 import json
 import sys
 
-from evencell.bms import Bms
 from evencell.console import Console
+from evencell.controller import Controller, blank_sample
 from evencell.server import Server
-from evencell_hal.compat import Json, const
+from evencell.store import RamFiles
+from evencell_hal.board import Board
+from evencell_hal.compat import const
 from evencell_hal.loopback import LoopbackBoard
 from evencell_hal.records import Sample
 
 _MAX_CONFIG = const(24000)
 
 
-def blank_sample(config: Json) -> Sample:
-    return Sample(config["cells"], config["thermistors"], config["outputs"])
-
-
 class Bench(Console):
+    """With `pins`, drives also reach real pins, for a run of the board named `name` only."""
+
     mode = "bench"
 
-    def __init__(self) -> None:
-        self._text = ""
-        self.board = LoopbackBoard(Sample(0, 0, 0))
+    def __init__(self, pins: "Board | None" = None, name: str = "") -> None:
+        self._pins, self._name = pins, name
+        self.finished = False
+        self.ticks = 0
+        self.do_bench("")
+
+    def interrupt(self) -> None:
+        """On a noisy line this is noise, and must not change the run."""
+        self.board.off()
 
     def failed(self) -> None:
         self.board.off()
 
     def do_bench(self, argument: str) -> str:
-        """Begin a new run."""
+        """Begin a new run, with an empty memory."""
         self._text = ""
+        self._files = RamFiles()
+        self._show_pins = argument == "pins"
+        self.controller = None
+        self.board = LoopbackBoard(Sample(0, 0, 0), self._pins)
+        self.board.off()
         return ""
 
     def do_config(self, argument: str) -> str:
@@ -42,19 +53,25 @@ class Bench(Console):
 
     def do_start(self, argument: str) -> str:
         """Boot a BMS from the pieces sent. Sending both again is a reset."""
-        if hasattr(self, "bms"):
-            del self.bms
+        self.controller = None
         gc.collect()
         config, self._text = json.loads(self._text), ""
-        self.bms = Bms(config)
-        self.board = LoopbackBoard(blank_sample(config))
+        if self._show_pins and config["board"] != self._name:
+            raise ValueError(f"these pins are wired for {self._name or 'no board'}")
+        self.controller = Controller(config, self._files)
+        self.board = LoopbackBoard(blank_sample(config), self._pins if self._show_pins else None)
         return ""
 
     def do_tick(self, argument: str) -> str:
         elapsed_ms, _, sample = argument.partition(" ")
         self.board.receive(sample)
-        self.board.drive(self.running().tick(self.board.sample(), int(elapsed_ms)))
+        self.running().step(self.board, int(elapsed_ms))
+        self.ticks += 1
         return self.board.reply
+
+    def do_bye(self, argument: str) -> str:
+        self.finished = True
+        return self.do_bench("")
 
 
 def serve() -> None:

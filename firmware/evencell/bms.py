@@ -38,3 +38,14 @@ class Bms:
         drive.starting = not self.readings.seen
         drive.event_count = self.events.count
         return drive
+
+    def clear(self) -> None:
+        """The user's reset of every latched fault."""
+        self.protection.clear()
+
+    def stop(self) -> None:
+        """Begin an orderly stop. Go on ticking until `stopped`."""
+        self.balancer.hold(3600000)
+
+    def stopped(self) -> bool:
+        return True

@@ -49,6 +49,13 @@ class Protection:
         self.barred = barred
         return barred
 
+    def latch(self, name: str, cell: int = 0) -> None:
+        """Trip a fault that was found outside the table's own measurements."""
+        for rule in self.rules:
+            if rule.name == name and rule.state != LATCHED:
+                rule.state, rule.cell = LATCHED, cell
+                self._events.add(name, STATES[LATCHED], cell)
+
     def clear(self) -> None:
         """The user's reset. A fault whose cause remains stays tripped."""
         for rule in self.rules:

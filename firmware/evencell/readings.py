@@ -19,12 +19,12 @@ class Readings:
     def __init__(self, config: Json, settings: Settings) -> None:
         cells = config["cells"]
         self._settings = settings
-        self._stacked: bool = config["stacked_taps"]
+        self.stacked: bool = config["stacked_taps"]
         self._lowest_mv: int = config["cell"]["empty_mv"] // 5
         self._highest_mv: int = config["cell"]["full_mv"] * 13 // 10
         self._jump_mv: int = config["cell"]["full_mv"] // 14
         self._spare_mv = [0] * cells
-        self._changed_at_mv = 0
+        self._changed_at_mv = -1  # the pack voltage when a cell reading last changed
         self.sample = Sample(0, 0, 0)
         self.cell_mv = [0] * cells
         self.cell_dc = [250] * config["thermistors"]
@@ -86,8 +86,10 @@ class Readings:
             self.odd_cell = cell_mv.index(low_mv if low_mv < self._lowest_mv else high_mv) + 1
             return
         self.low_mv, self.high_mv, self.sum_mv = low_mv, high_mv, sum(cell_mv)
+        if cell_mv != self.cell_mv:
+            self._changed_at_mv = -1
         if has_pack_mv:
-            if cell_mv != self.cell_mv:
+            if self._changed_at_mv < 0:
                 self._changed_at_mv = sample.pack_mv
             self.frozen_mv = abs(sample.pack_mv - self._changed_at_mv)
             self.mismatch_mv = abs(sample.pack_mv - self.sum_mv)
@@ -102,11 +104,11 @@ class Readings:
             return
         channel_mv = below_mv = 0
         for index in range(len(cell_mv)):
-            channel_mv = channel_mv + raw_mv[index] if self._stacked else raw_mv[index]
+            channel_mv = channel_mv + raw_mv[index] if self.stacked else raw_mv[index]
             gain_mv = (channel_mv * (settings.gain_ppm[index] // 10) + 50000) // 100000
             true_mv = channel_mv + gain_mv - settings.offset_mv[index]
             cell_mv[index] = true_mv - below_mv
-            below_mv = true_mv if self._stacked else 0
+            below_mv = true_mv if self.stacked else 0
 
     def _find_open_tap(self, cell_mv: list[int]) -> None:
         """A floating tap throws its two cells apart at once, which no load can do."""

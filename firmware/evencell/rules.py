@@ -79,4 +79,6 @@ def default_rules(config: Json) -> list[Rule]:
         Rule("frozen", "mv", EVERYTHING, 1, (frozen, frozen, frozen // 2), 2000),
         Rule("pack_mismatch", "mv", EVERYTHING, 1, (mismatch, mismatch, mismatch // 2), 3000),
         Rule("balancer_chip", "", DRAW | FEED, 1, (0, 0, 0), 1000),
+        # Latched from outside the table.
+        Rule("storage", "", EVERYTHING, 1, (0, 0, 0), 0),
     ]

@@ -12,6 +12,7 @@ def _hundredths(values: list[float]) -> list[int]:
 def status(bms: Bms) -> Json:
     """SOC and its sigma are in hundredths of a point ("bp")."""
     readings, estimator, drive = bms.readings, bms.estimator, bms.drive
+    sample = readings.sample
     policies = [stage.policy for stage in bms.balancer.stages]
     return {
         "board": bms.board_name,
@@ -21,13 +22,21 @@ def status(bms: Bms) -> Json:
         "cell_dc": readings.cell_dc,
         "balancer_dc": readings.balancer_dc,
         "pack_ma": readings.pack_ma,
-        "pack_mv": readings.sample.pack_mv,
+        "pack_mv": sample.pack_mv,
+        "invalid": sample.invalid,
+        "open_tap": readings.open_tap,
+        "raw": None if readings.fresh else [sample.cell_mv, sample.cell_dc, sample.balancer_dc],
+        "lift_mv": [a - b for a, b in zip(sample.live_mv, sample.cell_mv)]
+        if sample.has_live
+        else None,
+        "enabled": bms.settings.values["balancing"],
         "soc_bp": _hundredths(estimator.soc_pct()) if estimator.ready else None,
         "sigma_bp": _hundredths(estimator.sigma_pct),
         "capacity_mah": [round(mah) for mah in estimator.capacity_mah],
         "resistance_pct": _hundredths(estimator.resistance_scale),
         "balance_ma": bms.balancer.expected_ma,
         "balanced": drive.balanced,
+        "starting": drive.starting,
         "activity": policies[0].activity,
         "left_s": max([policy.left_s for policy in policies]),
         "charge_on": drive.charge_on,

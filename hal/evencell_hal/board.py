@@ -1,17 +1,35 @@
 """The interface between the firmware and whatever it runs on."""
 
-from evencell_hal.records import Drive, Sample
+from evencell_hal.records import Drive, Gates, Sample
 
 
 class Board:
     def sample(self) -> Sample:
-        """Pause the balancer and scan. The gates stay low until `drive`."""
+        """Scan, with the balancer paused for the conversion."""
         raise NotImplementedError
 
     def drive(self, drive: Drive) -> None:
         """Show `drive` on the pins."""
         raise NotImplementedError
 
+    def pause(self) -> None:
+        """Stop the balancer until the next `drive`. The pack's switches stay as they are."""
+
     def off(self) -> None:
-        """Take every gate and switch pin low, whatever state it is in."""
+        """Take every gate and switch pin low."""
+        raise NotImplementedError
+
+
+class Output:
+    """One group of gate pins. Only `load` may allocate; a scan calls `stop` and `start`."""
+
+    mask = 0
+
+    def load(self, gates: Gates) -> None:
+        self.mask = gates.on_mask
+
+    def start(self) -> None:
+        raise NotImplementedError
+
+    def stop(self) -> None:
         raise NotImplementedError

@@ -9,6 +9,7 @@ from zlib import crc32
 
 from evencell import estimators, policies
 from evencell.bms import Bms
+from evencell.controller import CONFIG_FORMAT
 from evencell.rules import default_rules
 from evencell.settings import Settings
 from evencell_sim.errors import InputError, suggest
@@ -16,7 +17,6 @@ from evencell_sim.files.board import Board
 from evencell_sim.files.cell import CellType
 from evencell_sim.files.schema import naming
 
-CONFIG_FORMAT = 1
 DEFAULT_ESTIMATOR = "counting"
 
 
@@ -134,7 +134,7 @@ def configure(
         "format": CONFIG_FORMAT,
         "board": board.name,
         "cells": board.cells,
-        "thermistors": board.file.monitor.thermistors,
+        "thermistors": board.thermistors,
         "outputs": board.outputs,
         "stacked_taps": board.file.monitor.chip == "ads1115",
         "run_share": board.run_share,

@@ -23,7 +23,8 @@ class Run:
         self, scenario: Scenario, target: Target, progress: Progress | None = None
     ) -> None:
         self.scenario, self.target, self.progress = scenario, target, progress
-        self.world = World(scenario)
+        self.world = World(scenario, target.live_every_s)
+        self._step_s = min(scenario.file.step_s, target.longest_step_s)
         self.result = Result(
             scenario.name, scenario.board.name, scenario.firmware.policy, target.name
         )
@@ -48,10 +49,15 @@ class Run:
                 before = step
         return self._finish()
 
+    def rest_a_step(self) -> None:
+        """Go on after `play`, with no load and no record."""
+        self.world.step(self.drive, 0.0, self._step_s)
+        self._tick(round(self._step_s * 1000))
+
     def _play_step(self, step: Step, load: Load) -> None:
         world, result = self.world, self.result
         start_ws, charge_as, time_ms, end_ms = world.pack_ws, 0.0, 0, round(load.duration_s * 1000)
-        step_ms = round(min(self.scenario.file.step_s, _FINE_S) * 1000)
+        step_ms = round(min(self._step_s, _FINE_S) * 1000)
         while True:
             step_ms = min(step_ms, end_ms - time_ms)
             demand_a = load.demand_a(time_ms / 1000, max(step_ms, 1) / 1000)
@@ -99,7 +105,7 @@ class Run:
 
     def _next_step_ms(self, step: Step, before_v: list[float], last_ms: int, time_ms: int) -> int:
         """A long step shortens to a second wherever a limit is near, so none is overshot."""
-        world, cell, step_s = self.world, self.scenario.cell, self.scenario.file.step_s
+        world, cell, step_s = self.world, self.scenario.cell, self._step_s
         if step_s > _FINE_S:
             if time_ms < 3000 or self.drive.starting or world.violations.watching:
                 return round(_FINE_S * 1000)
@@ -182,6 +188,7 @@ def simulate(
     target: str | Target = "host",
     progress: Progress | None = None,
     uf2: str | Path | None = None,
+    drive_pins: bool = False,
     **changes: Any,
 ) -> Result:
     """Run a shipped scenario, a file or a dictionary. Keywords replace its keys.
@@ -192,5 +199,5 @@ def simulate(
     loaded = load_scenario(scenario, **changes)
     if not isinstance(target, str):
         return Run(loaded, target, progress).play()
-    with open_target(target, loaded.firmware, uf2=uf2) as opened:
+    with open_target(target, loaded, uf2, drive_pins) as opened:
         return Run(loaded, opened, progress).play()

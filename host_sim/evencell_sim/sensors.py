@@ -38,7 +38,7 @@ class Sensors:
         # Slices of one long table, from a random start, cost far less than a draw a cell.
         noise_mv = given(table.voltage_noise_mv, noise_mv)
         self._noise_mv = [random.gauss(0, noise_mv) for _ in range(_NOISE_DRAWS + board.cells)]
-        thermistors = board.file.monitor.thermistors
+        thermistors = board.thermistors
         self._blocks = [
             [cell for cell in range(board.cells) if cell * thermistors // board.cells == sensor]
             or [min(sensor * board.cells // thermistors, board.cells - 1)]

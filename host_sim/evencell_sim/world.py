@@ -9,12 +9,12 @@ from evencell_sim.files.scenario import Scenario
 from evencell_sim.sensors import Sensors
 from evencell_sim.violations import Violations
 
-_LIVE_EVERY_S = 2.0  # between extra scans with the balancer running
 _BALANCER_TAU_S = 120.0
 
 
 class World:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, live_every_s: float = 2.0) -> None:
+        self._live_every_s = live_every_s
         kind, board = scenario.cell, scenario.board
         self.cells = [
             SimCell(kind, *values)
@@ -88,7 +88,7 @@ class World:
         sample.cell_mv = sensors.cell_mv(volts)
         sample.has_live = int(self.running_a is not self._idle and self.time_s >= self._live_s)
         if sample.has_live:
-            self._live_s = self.time_s + _LIVE_EVERY_S
+            self._live_s = self.time_s + self._live_every_s
             sample.live_mv = sensors.cell_mv(self.live_v())
         sample.cell_dc = sensors.cell_dc(self.cells)
         sample.balancer_dc = round(self.balancer_c * 10)

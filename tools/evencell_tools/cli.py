@@ -9,7 +9,19 @@ import click
 from evencell import __version__
 from evencell_sim.errors import InputError, LinkError
 
-_COMMANDS = ("sim", "reproduce", "design", "spice", "list")
+_COMMANDS = (
+    "sim",
+    "reproduce",
+    "design",
+    "spice",
+    "list",
+    "build",
+    "flash",
+    "selftest",
+    "monitor",
+    "config",
+    "serve",
+)
 
 
 class _Commands(click.Group):

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from rich.progress import Progress
     from rich.table import Table
 
+CSV_FORMAT = 1  # the last column of every table that we write
+
 
 @contextmanager
 def whole_file(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
@@ -50,8 +52,8 @@ def csv_safe(value: Any) -> Any:
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     with whole_file(path) as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(csv_safe, header))
-        writer.writerows(map(csv_safe, row) for row in rows)
+        writer.writerow([*map(csv_safe, header), "format"])
+        writer.writerows([*map(csv_safe, row), CSV_FORMAT] for row in rows)
 
 
 def print_json(document: Any) -> None:

@@ -23,6 +23,10 @@ _EVENTS = {
     "frozen": ("cell readings stand still while the pack voltage moves", ""),
     "pack_mismatch": ("the cells do not add up to the pack voltage", "V"),
     "balancer_chip": ("the balancer's chips do not answer, or report a fault", ""),
+    "storage": (
+        "the saved records are damaged, or do not fit this firmware; check the settings",
+        "",
+    ),
     "dead_module": ("dead module: it is left out of equalising; replace it", ""),
     "bulk": ("bulk charge", ""),
     "equalise": ("equalising", ""),
@@ -42,3 +46,10 @@ def describe(event: dict[str, Any]) -> str:
         scale, digits = _SCALES[unit]
         words += f" ({event['value'] / scale:.{digits}f} {unit})"
     return f"{event['state']}: {words}" if event.get("state") else words
+
+
+def describe_fully(event: dict[str, Any]) -> str:
+    """With the time and the readings of the moment."""
+    cells = f"cells {event['low_mv'] / 1000:.3f} to {event['high_mv'] / 1000:.3f} V"
+    readings = f"{event['pack_ma'] / 1000:+.2f} A, {cells}, {event['hot_dc'] / 10:.0f} C"
+    return f"{event['time_s']:>9} s  {describe(event)}\n{'':13}{readings}"

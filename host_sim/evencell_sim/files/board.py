@@ -10,6 +10,7 @@ from evencell_sim.circuits import Channel, Spec, read_spec
 from evencell_sim.errors import InputError
 from evencell_sim.files.catalog import find
 from evencell_sim.files.cell import CellType, load_cell
+from evencell_sim.files.pins import MCUS, PinMap, PinTable
 from evencell_sim.files.schema import Model, Positive, Versioned, naming, read_toml, validate
 
 MAX_CELLS = 192
@@ -21,12 +22,15 @@ AmpereHours = Annotated[float, Field(ge=0.01, le=5000)]
 
 class Monitor(Model):
     chip: Literal["ltc6811", "ads1115"] = "ltc6811"
-    thermistors: Annotated[int, Field(ge=1, le=4)] = 4
+    thermistors: Annotated[int, Field(ge=1, le=4)] = 4  # on the cells, for each LTC6811
+    thermistor_beta_k: Annotated[int, Field(ge=2000, le=4500)] = 3435
+    tap_divider: Annotated[float, Field(ge=1, le=10)] = 5.0
 
 
 class CurrentMonitor(Model):
     chip: Literal["ina228", "ina226"] = "ina228"
     shunt_mohm: Annotated[float, Field(ge=0.01, le=1000)] = 1.0
+    bus_divider: Annotated[float, Field(ge=1, le=100)] = 1.0
 
 
 class BoardFile(Versioned):
@@ -44,6 +48,8 @@ class BoardFile(Versioned):
     current: CurrentMonitor = CurrentMonitor()
     balancer: dict[str, Any]
     between: dict[str, Any] | None = None
+    link_divider: Annotated[float, Field(ge=1, le=150)] = 21.0
+    pins: PinTable = PinTable()
     settings: dict[str, Any] = {}
 
 
@@ -77,10 +83,28 @@ class Board:
         return sum(stage.spec.outputs(stage.units) for stage in self.stages)
 
     @property
+    def pins(self) -> PinMap:
+        return PinMap(self.file.pins, MCUS[self.file.mcu], self.channels)
+
+    @property
+    def monitors(self) -> int:
+        """An LTC6811 for each group. ADS1115s count as one."""
+        return self.cells // self.stages[0].units if self.file.monitor.chip == "ltc6811" else 1
+
+    @property
+    def thermistors(self) -> int:
+        return self.file.monitor.thermistors * self.monitors
+
+    @property
+    def pause_ms(self) -> float:
+        """How long the balancer stops for each scan."""
+        if self.file.monitor.chip == "ltc6811":
+            return SETTLE_MS + 3.3 + 0.2 * self.monitors
+        return SETTLE_MS + 3.2 * self.cells
+
+    @property
     def run_share(self) -> float:
-        """The part of a tick that is left for the balancer, after the pause for the scan."""
-        scan_ms = 2.7 if self.file.monitor.chip == "ltc6811" else 2.6 * self.cells
-        return 1 - (SETTLE_MS + scan_ms) / self.file.tick_ms
+        return 1 - self.pause_ms / self.file.tick_ms
 
     def default_cell(self, nominal_ah: float | None = None) -> CellType:
         with naming(f"{self.path}: cell"):
@@ -123,4 +147,6 @@ def load_board(name: str | Path, folder: Path | None = None) -> Board:
     with naming(path):
         file = validate(BoardFile, read_toml(path))
         label = path.resolve().parent.name if path.name == "board.toml" else path.stem
-        return Board(label, path, file, _stages(file))
+        board = Board(label, path, file, _stages(file))
+        PinMap(file.pins, MCUS[file.mcu], board.channels)
+        return board

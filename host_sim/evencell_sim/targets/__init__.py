@@ -1,47 +1,55 @@
 """Where the firmware runs: in this process, or at the far end of the serial link."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
-from evencell.status import status
-from evencell_hal.records import Drive, Sample
-from evencell_sim.config import Firmware
-from evencell_sim.errors import InputError
+from evencell_sim.errors import InputError, LinkError, suggest
+from evencell_sim.files.scenario import Scenario
+from evencell_sim.targets.host import Target
+from evencell_sim.targets.link import Link
+from evencell_sim.targets.linked import LinkedTarget
 
-
-class Target:
-    """The firmware on CPython, in process. Other targets override every method."""
-
-    name = "host"
-    trace_every_s = 5.0
-
-    def start(self, firmware: Firmware) -> None:
-        self.bms = firmware.boot()
-
-    def tick(self, sample: Sample, elapsed_ms: int) -> Drive:
-        return self.bms.tick(sample, elapsed_ms)
-
-    def status(self) -> dict[str, Any]:
-        return status(self.bms)
-
-    def soc_pct(self) -> list[float] | None:
-        return self.bms.estimator.soc_pct() if self.bms.estimator.ready else None
-
-    def events(self, since: int) -> list[list[Any]]:
-        return self.bms.events.since(since)
+__all__ = ["Target", "open_target"]
+NAMES = ("host", "micropython", "emulator", "wired")
 
 
 @contextmanager
-def open_target(name: str, firmware: Firmware, uf2: str | Path | None = None) -> Iterator[Target]:
+def open_target(
+    name: str, scenario: Scenario, uf2: str | Path | None = None, drive_pins: bool = False
+) -> Iterator[Target]:
+    """`name` is one of `NAMES`, or a serial port or pyserial URL."""
+    if drive_pins and name in NAMES:
+        raise InputError("--drive-pins needs a real board; give its port as --target")
     if name == "host":
         yield Target()
     elif name == "micropython":
-        from evencell_sim.targets.linked import LinkedTarget
         from evencell_sim.targets.micropython import micropython_link
 
-        with micropython_link(firmware) as link:
+        with micropython_link(scenario.firmware) as link:
             yield LinkedTarget(name, link)
+    elif name == "emulator":
+        from evencell_sim.bundle import compile_modules
+        from evencell_sim.emulator import Pico
+
+        files = compile_modules(scenario.firmware, "rp2")
+        files["main.py"] = b"from evencell.bench import serve\nserve()\n"
+        yield LinkedTarget(name, Link(Pico(uf2, files), name, 20.0, 90.0))
+    elif name == "wired":
+        from evencell_sim.targets.wired import WiredTarget
+
+        wired = WiredTarget(scenario)
+        with closing(wired.board):
+            yield wired
+    elif "/" in name or name.upper().startswith(("COM", "\\\\")):
+        from evencell_sim.targets.serial_port import open_board
+
+        with open_board(name) as link:
+            try:
+                yield LinkedTarget(name, link, drive_pins)
+            finally:
+                link.patience_s = 1.0
+                with suppress(LinkError, InputError):
+                    link.ask("BYE")
     else:
-        raise InputError(f"--target: no target named {name!r}; use host or micropython")
+        raise InputError(f"--target: {name!r} is no target or serial port; {suggest(name, NAMES)}")

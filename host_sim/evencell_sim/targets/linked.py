@@ -1,26 +1,46 @@
 """A target at the far end of the lock-step link."""
 
 import json
+from time import monotonic, sleep
 from typing import Any
 
 from evencell_hal.loopback import read_drive, write_sample
 from evencell_hal.records import Drive, Sample
 from evencell_sim.config import Firmware
 from evencell_sim.errors import InputError, LinkError
-from evencell_sim.targets import Target
+from evencell_sim.targets.host import Target
 from evencell_sim.targets.link import Link
 
 _PIECE = 200  # short enough to get through a noisy line
 
 
+def read_events(link: Link, since: int) -> list[list[Any]]:
+    """The events still held that came after the first `since`."""
+    rows: list[list[Any]] = []
+    while True:
+        since, page = link.ask_json(f"EVENTS {since}")
+        if not page:
+            return rows
+        rows += page
+
+
 class LinkedTarget(Target):
     trace_every_s = 10.0
 
-    def __init__(self, name: str, link: Link) -> None:
-        self.name, self.link = name, link
+    def __init__(self, name: str, link: Link, drive_pins: bool = False) -> None:
+        self.name, self.link, self._drive_pins = name, link, drive_pins
+
+    def enter_bench(self) -> None:
+        """A running board first lets its load go, and only then opens its switches."""
+        self.ask("BENCH pins" if self._drive_pins else "BENCH")
+        deadline_s = monotonic() + 3 * self.link.patience_s
+        while json.loads(self.ask("HELLO"))["mode"] != "bench":
+            if monotonic() > deadline_s:
+                raise LinkError(f"{self.name}: the board did not leave live operation")
+            sleep(0.05)
 
     def start(self, firmware: Firmware) -> None:
-        self.ask("BENCH")
+        self.enter_bench()
         self.send_config(firmware.config)
         self.ask("START")
         self._drive = Drive(len(firmware.boot().drive.gates))
@@ -41,7 +61,7 @@ class LinkedTarget(Target):
         return [bp / 100 for bp in self.status()["soc_bp"] or []] or None
 
     def events(self, since: int) -> list[list[Any]]:
-        return list(json.loads(self.ask(f"EVENTS {since}")))
+        return read_events(self.link, since)
 
     def ask(self, text: str) -> str:
         try:

@@ -7,8 +7,9 @@ from evencell_tools.output import console, print_json, table
 @click.command("design")
 @click.argument("board")
 @options.cell
+@click.option("--wiring", is_flag=True, help="Print the wiring page instead, in Markdown.")
 @options.as_json
-def command(board: str, cell: str | None, as_json: bool) -> None:
+def command(board: str, cell: str | None, wiring: bool, as_json: bool) -> None:
     """Print a board's gate timing, currents and ratings.
 
     \b
@@ -23,6 +24,13 @@ def command(board: str, cell: str | None, as_json: bool) -> None:
     loaded = load_board(board)
     kind = load_cell(cell) if cell else loaded.default_cell()
     configure(loaded, kind)  # refuses broken ratings, and a policy that cannot run
+    if wiring:
+        from evencell_sim.files.schema import naming
+        from evencell_tools.wiring_page import wiring_page
+
+        with naming(loaded.path):
+            click.echo(wiring_page(loaded), nl=False)
+        return
     sheet = design_sheet(loaded, kind)
     if as_json:
         print_json(sheet)

@@ -1,8 +1,12 @@
 """Options that several commands share."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
+
+if TYPE_CHECKING:
+    from evencell_sim.files.board import Board
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -12,7 +16,17 @@ target = click.option(
     "--target",
     default="host",
     metavar="T",
-    help="Where the firmware runs: host, micropython, emulator, or a serial port or URL.",
+    help="Where the firmware runs: host, micropython, wired, emulator, or a serial port or URL.",
+)
+port = click.option(
+    "--port", help="A serial port or pyserial URL. Without it, the board is sought."
+)
+board = click.option("--board", required=True, metavar="NAME|FILE")
+policy = click.option(
+    "--policy", metavar="P", help="A policy's name, or the path of your own .py file."
+)
+nominal_ah = click.option(
+    "--nominal-ah", type=click.FloatRange(0.01, 5000), help="Scale the cell to this capacity."
 )
 cell = click.option("--cell", metavar="NAME|FILE", help="The cell type, if not the board's own.")
 uf2 = click.option("--uf2", type=FILE, help="The Pico's MicroPython image, for the emulator.")
@@ -21,3 +35,16 @@ uf2 = click.option("--uf2", type=FILE, help="The Pico's MicroPython image, for t
 def policy_argument(policy: str | None) -> str | None:
     """A path on the command line counts from here, not from the scenario's folder."""
     return str(Path(policy).resolve()) if policy and policy.endswith(".py") else policy
+
+
+def bundle_for(
+    board: str, cell: str | None, nominal_ah: float | None, policy: str | None
+) -> tuple["Board", dict[str, bytes]]:
+    from evencell_sim.bundle import build_bundle
+    from evencell_sim.config import configure
+    from evencell_sim.files.board import load_board
+    from evencell_sim.files.cell import load_cell
+
+    loaded = load_board(board)
+    kind = load_cell(cell, nominal_ah) if cell else loaded.default_cell(nominal_ah)
+    return loaded, build_bundle(loaded, kind, configure(loaded, kind, policy_argument(policy)))

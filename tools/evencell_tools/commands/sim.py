@@ -8,9 +8,14 @@ from evencell_tools.output import clock, console, print_json, progress_bar, tabl
 
 @click.command("sim")
 @click.argument("scenario", default="demo")
-@click.option("--policy", metavar="P", help="A policy's name, or the path of your own .py file.")
+@options.policy
 @options.target
 @options.uf2
+@click.option(
+    "--drive-pins",
+    is_flag=True,
+    help="On a real board, drive the pins too. Never with a pack attached.",
+)
 @click.option("--out", type=options.FOLDER, help="Write summary.json, trace.csv and report.html.")
 @options.as_json
 def command(
@@ -18,6 +23,7 @@ def command(
     policy: str | None,
     target: str,
     uf2: Path | None,
+    drive_pins: bool,
     out: Path | None,
     as_json: bool,
 ) -> int:
@@ -45,7 +51,13 @@ def command(
                 task, completed=done + part, description=f"{step.text[:40]}: {clock(time_s)}"
             )
 
-        result = simulate(loaded, target=target, uf2=uf2, progress=None if bar.disable else show)
+        result = simulate(
+            loaded,
+            target=target,
+            uf2=uf2,
+            drive_pins=drive_pins,
+            progress=None if bar.disable else show,
+        )
     report = None
     if out:
         from evencell_tools.report import write_run

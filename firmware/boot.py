@@ -1,0 +1,13 @@
+import machine
+
+# MicroPython leaves pins as they were across a soft reset, a gate perhaps frozen high.
+OUTPUTS: "tuple[int | str, ...]" = ()  # `evencell build` writes the gate and switch pins here
+for name in OUTPUTS:
+    machine.Pin(name, machine.Pin.OUT, value=0)
+
+try:
+    import pyb
+except ImportError:
+    pass
+else:
+    pyb.usb_mode("VCP")  # no USB drive: a computer writing to it would corrupt the records

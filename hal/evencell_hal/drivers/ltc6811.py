@@ -1,0 +1,219 @@
+"""A daisy chain of LTC6811-1 cell monitors. Each chip's cells are on its lowest inputs."""
+
+from array import array
+
+from evencell_hal.board import Output
+from evencell_hal.compat import Any, Json, const
+from evencell_hal.drivers.thermistor import Thermistor
+from evencell_hal.records import BAD_CELLS, BAD_TEMPERATURE, NO_TEMPERATURE_DC, Sample
+
+_WRCFGA = const(0x001)
+_RDCVA = const(0x004)
+_RDAUXA = const(0x00C)
+_ADCV = const(0x360)  # every conversion is in the 7 kHz mode
+_ADCV_DISCHARGING = const(0x370)
+_ADOW_UP = const(0x368)
+_ADOW_DOWN = const(0x328)
+_ADAX = const(0x560)
+_CLRCELL = const(0x711)
+_CLRAUX = const(0x712)
+
+_GPIO_OFF_REFON = const(0xFC)
+_NO_DATA = const(0xFFFF)
+_CONVERSION_US = const(2500)  # 2335 typical, and 6 % more at worst
+_WAKE_US = const(400)
+_READY_US = const(10)
+_OPEN_CODES = const(4000)  # 400 mV
+_ROUND_TICKS = const(20)
+
+
+def _pec_table() -> "array[int]":
+    table = array("H", [0] * 256)
+    for byte in range(256):
+        remainder = byte << 7
+        for _ in range(8):
+            remainder = (remainder << 1) ^ (0x4599 if remainder & 0x4000 else 0)
+        table[byte] = remainder & 0x7FFF
+    return table
+
+
+_PEC = _pec_table()
+
+
+def pec(data: bytearray, start: int, end: int) -> int:
+    table, remainder = _PEC, 0x10
+    for index in range(start, end):
+        remainder = ((remainder << 8) ^ table[(remainder >> 7) ^ data[index]]) & 0x7FFF
+    return remainder << 1
+
+
+def _seal(data: bytearray, start: int, end: int) -> None:
+    code = pec(data, start, end)
+    data[end], data[end + 1] = code >> 8, code & 0xFF
+
+
+class Ltc6811:
+    def __init__(self, spi: Any, select: Any, sleep_us: Any, spec: Json) -> None:
+        self._spi, self._select, self._sleep_us = spi, select, sleep_us
+        self._chips: int = spec["chips"]
+        self._cells: int = spec["chip_cells"]
+        self._thermistor = Thermistor(spec["thermistor_beta_k"])
+        self._command, self._dummy = bytearray(4), bytearray(b"\xff")
+        self._data = bytearray(8 * self._chips)
+        self._codes, self._pulled_up = [0] * (12 * self._chips), [0] * (12 * self._chips)
+        self._discharge = [0] * self._chips
+        self._asleep = True
+        self._tick = 0
+        self._suspect_tap = self._open_tap = -1
+        self._has_temperatures = False
+
+    def set_discharge(self, chip: int, mask: int) -> None:
+        if mask != self._discharge[chip]:
+            self._discharge[chip] = mask
+            self._configure()
+
+    def convert(self, discharging: bool) -> None:
+        """Convert every cell. The results stay in the chips until `read_cells`."""
+        self._wake()
+        self._send(_CLRCELL)  # so that a conversion that never ran cannot pass for a new one
+        self._send(_ADCV_DISCHARGING if discharging else _ADCV)
+        self._sleep_us(_CONVERSION_US)
+
+    def read_cells(self, cell_mv: list[int]) -> bool:
+        codes, cells = self._codes, self._cells
+        if not self._read_codes(_RDCVA, cells, codes):
+            return False
+        for index in range(len(cell_mv)):
+            cell_mv[index] = (codes[index // cells * 12 + index % cells] + 5) // 10
+        return True
+
+    def read_rest(self, sample: Sample) -> None:
+        """Temperatures twice in each round of 20 ticks, and the open-wire test once."""
+        self._tick = (self._tick + 1) % _ROUND_TICKS
+        if sample.invalid & BAD_CELLS or self._tick % 10 == 3:
+            self._configure()  # a brown-out or a long silence resets it
+        if not sample.invalid & BAD_CELLS:
+            if self._tick % 10 == 5 or not self._has_temperatures:
+                self._has_temperatures = self._read_temperatures(sample)
+            if self._tick == 2 or self._suspect_tap != self._open_tap:
+                self._test_wires()
+        sample.open_tap = self._open_tap
+        if self._has_temperatures:
+            sample.invalid &= ~BAD_TEMPERATURE
+
+    def _configure(self) -> None:
+        data = self._data
+        for chip in range(self._chips):
+            at, mask = 8 * (self._chips - 1 - chip), self._discharge[chip]  # farthest chip first
+            data[at], data[at + 1], data[at + 2] = _GPIO_OFF_REFON, 0, 0
+            data[at + 3], data[at + 4], data[at + 5] = 0, mask & 0xFF, mask >> 8
+            _seal(data, at, at + 6)
+        self._wake()
+        self._begin(_WRCFGA)
+        self._spi.write(data)
+        self._select(1)
+
+    def _read_temperatures(self, sample: Sample) -> bool:
+        """GPIO1 upwards are on the cells and GPIO5 on the balancer, all fed from VREF2."""
+        codes, each = self._codes, len(sample.cell_dc) // self._chips
+        self._wake()
+        self._send(_CLRAUX)
+        self._send(_ADAX)
+        self._sleep_us(_CONVERSION_US)
+        if not self._read_codes(_RDAUXA, 6, codes):
+            return False
+        for chip in range(self._chips):
+            reference = codes[12 * chip + 5]
+            if not 29700 <= reference <= 30300:  # the ADC or its reference has drifted
+                return False
+            for sensor in range(each):
+                code = codes[12 * chip + sensor]
+                sample.cell_dc[chip * each + sensor] = self._thermistor.temperature_dc(
+                    code, reference
+                )
+            board_dc = self._thermistor.temperature_dc(codes[12 * chip + 4], reference)
+            if (
+                chip == 0
+                or board_dc == NO_TEMPERATURE_DC
+                or NO_TEMPERATURE_DC < sample.balancer_dc < board_dc
+            ):
+                sample.balancer_dc = board_dc
+        return True
+
+    def _test_wires(self) -> None:
+        """A verdict must come twice running: a load step between the two pulls can fake one."""
+        up, down, cells = self._pulled_up, self._codes, self._cells
+        if not (self._pull(_ADOW_UP, up) and self._pull(_ADOW_DOWN, down)):
+            return
+        found = -1
+        for chip in range(self._chips):
+            first = 12 * chip
+            if down[first + cells - 1] == 0:
+                found = (chip + 1) * cells
+            if up[first] == 0:
+                found = chip * cells
+            for pin in range(1, cells):
+                if up[first + pin] - down[first + pin] < -_OPEN_CODES:
+                    found = chip * cells + pin
+        if found == self._suspect_tap:
+            self._open_tap = found
+        self._suspect_tap = found
+
+    def _pull(self, command: int, codes: list[int]) -> bool:
+        for _ in range(2):
+            self._wake()
+            self._send(command)
+            self._sleep_us(_CONVERSION_US)
+        return self._read_codes(_RDCVA, self._cells, codes)
+
+    def _read_codes(self, command: int, count: int, codes: list[int]) -> bool:
+        """Read `count` results from each chip, three to a register group."""
+        data = self._data
+        for first in range(0, count, 3):
+            self._wake()
+            self._begin(command + first // 3 * 2)
+            self._spi.readinto(data, 0xFF)
+            self._select(1)
+            for chip in range(self._chips):
+                at = 8 * chip
+                self._asleep = pec(data, at, at + 6) != data[at + 6] << 8 | data[at + 7]
+                if self._asleep:
+                    return False
+                for index in range(12 * chip + first, 12 * chip + min(first + 3, count)):
+                    codes[index] = code = data[at] | data[at + 1] << 8
+                    if code == _NO_DATA:
+                        return False
+                    at += 2
+        return True
+
+    def _wake(self) -> None:
+        """isoSPI ports go idle after 4.3 ms of silence, which any pause of ours may exceed."""
+        for _ in range(self._chips):
+            self._select(0)
+            self._spi.write(self._dummy)
+            self._select(1)
+            self._sleep_us(_WAKE_US if self._asleep else _READY_US)
+
+    def _begin(self, code: int) -> None:
+        command = self._command
+        command[0], command[1] = code >> 8, code & 0xFF
+        _seal(command, 0, 2)
+        self._select(0)
+        self._spi.write(command)
+
+    def _send(self, code: int) -> None:
+        self._begin(code)
+        self._select(1)
+
+
+class BleedOutput(Output):
+    """One chip's discharge switches, as a group of gates."""
+
+    def __init__(self, monitor: Ltc6811, chip: int) -> None:
+        self._monitor, self._chip = monitor, chip
+
+    def start(self) -> None:
+        self._monitor.set_discharge(self._chip, self.mask)
+
+    def stop(self) -> None:
+        self._monitor.set_discharge(self._chip, 0)

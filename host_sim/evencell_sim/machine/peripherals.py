@@ -1,0 +1,189 @@
+"""The simulated `machine`, `rp2` and `pyb` modules: pins, buses, timers and the watchdog."""
+
+import errno
+from dataclasses import dataclass
+from functools import partial
+from types import SimpleNamespace
+from typing import Any
+
+from evencell_hal.records import FULL_U16, Gates
+from evencell_sim.files.pins import Mcu, Pin
+from evencell_sim.machine import pio
+from evencell_sim.machine.wiring import Wiring
+
+_PWM_CLOCK_HZ = {"rp2": 125_000_000, "stm32": 84_000_000}
+
+
+@dataclass
+class Pwm:
+    freq_hz: float
+    counts: int
+    high: int = 0
+
+    def duty_u16(self, duty: int) -> None:
+        self.high = round(duty * self.counts / FULL_U16)
+
+    def pulse_width(self, counts: int) -> None:
+        self.high = counts
+
+
+class Peripherals:
+    """`sources` says what drives each pin: a level, a PWM or a state machine."""
+
+    wiring: Wiring
+
+    def __init__(self, mcu: Mcu, spec: dict[str, Any]) -> None:
+        self._mcu, self._spec = mcu, spec
+        self.time_s = 0.0
+        self.sources: dict[Pin, int | Pwm | pio.StateMachine] = {}
+        self.watchdog_s = self.bite_s = float("inf")
+        self.reset_cause = "power"
+
+    def modules(self, reset: Any) -> dict[str, Any]:
+        def make_pin(name: Pin, mode: str | None = None, value: int = 0) -> Any:
+            if name not in self._mcu.pins:
+                raise ValueError(f"invalid pin {name}")
+            pin = partial(self._write_pin, name)
+            if mode:
+                self.sources[name] = 0
+                pin(value)
+            return pin
+
+        def make_timer(number: int, freq: int) -> Any:
+            counts = _PWM_CLOCK_HZ["stm32"] // freq
+
+            def channel(index: int, mode: str, pin: Any, pulse_width: int) -> Pwm:
+                if self._mcu.timers[pin.args[0]] != (number, index):
+                    raise ValueError("pin has no alternate function for this timer")
+                return self._attach(pin, Pwm(_PWM_CLOCK_HZ["stm32"] / counts, counts, pulse_width))
+
+            return SimpleNamespace(channel=channel, period=lambda: counts - 1)
+
+        vars(make_pin).update(OUT="out", OPEN_DRAIN="open drain")
+        vars(make_timer).update(PWM="pwm")
+        machine = SimpleNamespace(
+            Pin=make_pin, SPI=self._spi, I2C=self._i2c, WDT=self._watchdog, reset=reset
+        )
+        machine.ADC = lambda pin: SimpleNamespace(read_u16=self.wiring.link_u16)
+        machine.WDT_RESET, machine.reset_cause = "watchdog", lambda: self.reset_cause
+        if self._mcu.port == "stm32":
+            return {"machine": machine, "pyb": SimpleNamespace(Timer=make_timer, usb_mode=str)}
+        machine.PWM = self._pwm
+        flags = SimpleNamespace(OUT_LOW=0, SHIFT_RIGHT="right")
+        return {
+            "machine": machine,
+            "rp2": SimpleNamespace(
+                PIO=flags, asm_pio=pio.asm_pio, StateMachine=self._state_machine
+            ),
+        }
+
+    def level(self, pin: Pin) -> bool:
+        return self.sources.get(pin) == 1
+
+    def read_gates(self, pins: list[Pin], gates: Gates) -> None:
+        """What an oscilloscope on a group of gate pins would show."""
+        gates.set(0, 0, 0)
+        for bit, pin in enumerate(pins):
+            source = self.sources.get(pin, 0)
+            if isinstance(source, pio.StateMachine):
+                self._read_pattern(source, gates)
+                return
+            if isinstance(source, Pwm):
+                if source.high:
+                    duty_u16 = round(FULL_U16 * source.high / source.counts)
+                    gates.set(
+                        round(source.freq_hz), gates.on_mask | 1 << bit, max(gates.on_u16, duty_u16)
+                    )
+            elif source:
+                gates.set(gates.freq_hz, gates.on_mask | 1 << bit, FULL_U16)
+
+    def soft_reset(self) -> None:
+        """As on a real Pico at its worst: every running gate freezes high."""
+        gates = Gates()
+        for pin in list(self.sources):
+            self.read_gates([pin], gates)
+            self.sources[pin] = int(gates.running())
+
+    @staticmethod
+    def _read_pattern(machine: pio.StateMachine, gates: Gates) -> None:
+        total = sum(cycles for _, cycles in machine.period)
+        highs = [index for index, (mask, _) in enumerate(machine.period) if mask]
+        if highs:
+            mask, cycles = machine.period[highs[0]]
+            gates.set(round(machine.freq / total), mask, FULL_U16 * cycles // total)
+        if len(highs) > 1:
+            gates.gap_ns = round(1e9 * machine.period[highs[0] + 1][1] / machine.freq)
+            gates.then_mask, cycles = machine.period[highs[1]]
+            gates.then_u16 = FULL_U16 * cycles // total
+
+    def _write_pin(self, name: Pin, value: int) -> None:
+        if not isinstance(self.sources.get(name), int):
+            return
+        before, self.sources[name] = self.sources[name], int(value)
+        if name == self._spec["scl"] and value and not before:
+            self.wiring.stuck_clocks = max(0, self.wiring.stuck_clocks - 1)
+        if (device := self.wiring.spi.get(name)) and before != value:
+            device.deselect() if value else device.select()
+
+    def _attach(self, pin: Any, pwm: Pwm) -> Pwm:
+        self.sources[pin.args[0]] = pwm
+        return pwm
+
+    def _pwm(self, pin: Any, freq: int, duty_u16: int) -> Pwm:
+        counts = round(_PWM_CLOCK_HZ["rp2"] / freq)
+        pwm = Pwm(_PWM_CLOCK_HZ["rp2"] / counts, counts)
+        pwm.duty_u16(duty_u16)
+        return self._attach(pin, pwm)
+
+    def _state_machine(
+        self, index: int, program: pio.Program, freq: int, out_base: Any
+    ) -> pio.StateMachine:
+        machine = pio.StateMachine(program, freq)
+        self.sources |= {out_base.args[0] + bit: machine for bit in range(program.width)}
+        return machine
+
+    def _watchdog(self, timeout: int) -> Any:
+        def feed() -> None:
+            self.bite_s = self.time_s + self.watchdog_s
+
+        self.watchdog_s = timeout / 1000
+        feed()
+        return SimpleNamespace(feed=feed)
+
+    def _spi(self, number: int, baudrate: int, polarity: int, phase: int, **pins: Any) -> Any:
+        def transfer(data: bytes) -> bytes:
+            devices = [
+                device for pin, device in self.wiring.spi.items() if self.sources.get(pin) == 0
+            ]
+            if len(devices) > 1:
+                raise RuntimeError("two chips are selected at once")
+            self.time_s += 8 * len(data) / baudrate
+            for device in devices:
+                if 2 * polarity + phase in device.modes and baudrate <= device.max_hz:
+                    return bytes(map(device.transfer, data))
+            return b"\xff" * len(data)
+
+        def readinto(buffer: bytearray, write: int = 0) -> None:
+            buffer[:] = transfer(bytes([write]) * len(buffer))
+
+        return SimpleNamespace(write=transfer, readinto=readinto)
+
+    def _i2c(self, number: int, freq: int, timeout: int, **pins: Any) -> Any:
+        def device(address: int, count: int) -> Any:
+            if self.wiring.stuck_clocks:
+                self.time_s += timeout * 1e-6
+                raise OSError(errno.ETIMEDOUT)
+            self.time_s += 9 * (count + 3) / freq
+            if address not in self.wiring.i2c:
+                raise OSError(errno.EIO)
+            return self.wiring.i2c[address]
+
+        def writeto_mem(address: int, register: int, data: bytes) -> None:
+            device(address, len(data)).write(bytes([register, *data]))
+
+        def readfrom_mem_into(address: int, register: int, buffer: bytearray) -> None:
+            chip = device(address, len(buffer))
+            chip.write(bytes([register]))
+            buffer[:] = chip.read(len(buffer))
+
+        return SimpleNamespace(writeto_mem=writeto_mem, readfrom_mem_into=readfrom_mem_into)

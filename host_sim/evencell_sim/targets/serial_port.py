@@ -1,0 +1,79 @@
+"""Finds and opens a board's serial port, and says what to do when it cannot."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import serial
+from serial.tools.list_ports import comports
+
+from evencell_sim.errors import InputError, LinkError
+from evencell_sim.targets.link import Link
+
+_VENDORS = (0x2E8A, 0xF055)  # Raspberry Pi; MicroPython
+_ADVICE = {
+    errno.ENOENT: "no such port; plug the board in, or leave out the port to search for it",
+    errno.EACCES: "no permission; on Linux, join the dialout group and log in again",
+    errno.EBUSY: "the port is busy; close the monitor, terminal or editor that holds it",
+}
+_ADVICE[errno.EAGAIN] = _ADVICE[errno.EBUSY]
+
+
+def find_port(given: str | None) -> str:
+    if given:
+        return given
+    found = [str(port.device) for port in comports() if port.vid in _VENDORS]
+    if not found:
+        raise InputError(
+            "no board found; plug one in with a data cable, with MicroPython from "
+            "micropython.org on it, "
+            "or give --port (`evencell serve` simulates one)"
+        )
+    if len(found) > 1:
+        raise InputError(f"several boards found ({', '.join(found)}); choose one with --port")
+    return found[0]
+
+
+class SerialStream:
+    def __init__(self, name: str) -> None:
+        try:
+            # 1200 baud would send a Pico to its boot loader. Nothing at this rate resets a board.
+            self.port = serial.serial_for_url(
+                name, 115200, timeout=0.05, write_timeout=2, exclusive=True
+            )
+        except (OSError, ValueError) as error:
+            code = (
+                errno.EBUSY if "Access is denied" in str(error) else getattr(error, "errno", None)
+            )
+            raise InputError(
+                f"{name}: {_ADVICE.get(code or 0, f'cannot be opened: {error}')}"
+            ) from None
+
+    def write(self, data: bytes) -> None:
+        self.port.write(data)
+
+    def read(self, timeout_s: float) -> bytes:
+        return bytes(self.port.read_until(b"\n", 4096))
+
+
+@contextmanager
+def open_link(name: str, patience_s: float = 6.0) -> Iterator[Link]:
+    stream = SerialStream(name)
+    try:
+        yield Link(stream, name, 1.0, patience_s)
+    finally:
+        with suppress(OSError):
+            stream.port.close()
+
+
+@contextmanager
+def open_board(port: str | None) -> Iterator[Link]:
+    """A link to running firmware."""
+    with open_link(find_port(port)) as link:
+        try:
+            link.ask("HELLO")
+        except LinkError as error:
+            raise LinkError(
+                f"{error}; if evencell is not on this board, run `evencell flash`"
+            ) from None
+        yield link

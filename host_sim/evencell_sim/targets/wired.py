@@ -1,0 +1,43 @@
+"""The board's real main.py, port and drivers, on a simulated machine with simulated chips."""
+
+from evencell_hal.records import Drive, Sample
+from evencell_sim.config import Firmware
+from evencell_sim.errors import LinkError
+from evencell_sim.files.scenario import Scenario
+from evencell_sim.machine.board import SimulatedBoard
+from evencell_sim.targets.link import Link
+from evencell_sim.targets.linked import LinkedTarget
+
+
+class WiredTarget(LinkedTarget):
+    def __init__(self, scenario: Scenario, start_ms: int = 0) -> None:
+        self.board = SimulatedBoard(scenario, start_ms)
+        super().__init__("wired", Link(self.board, "wired"))
+        self.longest_step_s = scenario.board.file.tick_ms / 1000
+        self.live_every_s = 0.0
+        self._indicators = Drive(0)
+        self._asked_ms = 0
+
+    def start(self, firmware: Firmware) -> None:
+        """The configuration is in the board's filesystem already."""
+
+    def pins_after(self, sample: Sample, elapsed_ms: int) -> Drive:
+        self.board.wiring.follow(sample)
+        self.board.run(elapsed_ms / 1000)
+        return self.board.pins()
+
+    def tick(self, sample: Sample, elapsed_ms: int) -> Drive:
+        drive, known = self.pins_after(sample, elapsed_ms), self._indicators
+        if self.board.error:
+            raise LinkError(f"wired: the firmware failed: {self.board.error!r}")
+        self._asked_ms += elapsed_ms
+        if self._asked_ms >= 1000 or not (drive.charge_on and drive.discharge_on):
+            self._asked_ms, status = 0, self.status()
+            known.starting, known.balanced = status["starting"], status["balanced"]
+            known.event_count = status["event_count"]
+        drive.starting, drive.balanced, drive.event_count = (
+            known.starting,
+            known.balanced,
+            known.event_count,
+        )
+        return drive

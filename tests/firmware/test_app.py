@@ -1,0 +1,168 @@
+"""main.py on the simulated machine."""
+
+import json
+import random
+from contextlib import closing
+
+import pytest
+
+from evencell_sim import InputError, simulate
+from evencell_sim.files.board import load_board
+from evencell_sim.files.catalog import shipped
+from evencell_sim.targets.linked import LinkedTarget
+from rigs import Board
+from support import run_micropython
+
+UNEVEN = {
+    "pico-dual-flyback-6s": [3650, 3700, 3700, 3700, 3700, 3750],
+    "pyboard-forward-4s": [3200, 3300, 3300, 3300],
+    "pico-passive-12s": [3700] * 11 + [3800],
+}
+
+
+@pytest.mark.parametrize("name", shipped("board"))
+def test_every_board_balances_from_its_main_py_as_on_the_host(name):
+    cells = load_board(name).cells
+    scenario = {
+        "board": name,
+        "steps": ["Rest for 20 s", "Discharge at C/200 for 5 s"],
+        "step_s": 0.1,
+    }
+    scenario["pack"] = {
+        "soc_pct": [8 if cells == 4 else 50, 93] + [15 if cells == 4 else 70] * (cells - 2)
+    }
+    host, wired = simulate(scenario), simulate(scenario, target="wired")
+    assert not wired.violations and [s["ended_by"] for s in wired.steps] == ["time", "time"]
+    assert host.balancer["taken_wh"] > 0
+    assert wired.balancer["taken_wh"] == pytest.approx(host.balancer["taken_wh"], rel=0.1)
+
+
+@pytest.fixture(params=UNEVEN)
+def board(request):
+    with closing(Board(request.param, UNEVEN[request.param])) as running:
+        running.run(5)
+        assert running.switching()
+        yield running
+
+
+@pytest.mark.parametrize(
+    "cause", [ZeroDivisionError(), MemoryError(), KeyboardInterrupt(), "soft reset"]
+)
+def test_every_way_out_leaves_the_pins_low(board, cause):
+    board.simulated.interrupt(cause)
+    assert board.all_low()
+
+
+def test_a_hang_ends_in_a_watchdog_reset_with_the_pins_low_and_then_a_restart(board):
+    board.simulated.interrupt("hang")
+    board.simulated.run(2.2)
+    assert board.all_low()
+    board.run(12)
+    assert board.switching()
+
+
+def test_ctrl_c_stops_the_balancer_but_not_protection(board):
+    board.simulated.write(b"\x03")
+    assert board.run(0.2)["discharge_on"] and not board.switching()
+
+
+def test_maintenance_boots_to_the_prompt_with_no_watchdog(board):
+    board.link.ask("MAINTENANCE")
+    board.simulated.run(20)
+    assert board.all_low() and board.simulated.to_host.count(b"in maintenance") == 1
+
+
+def test_settings_are_checked_on_the_board_and_survive_a_reset(board):
+    with pytest.raises(InputError, match="out of range"):
+        board.link.ask('SET {"threshold_pct":3,"cell_over_trip_mv":9000}')
+    board.link.ask('SET {"channel1_offset_mv":7}')
+    before = board.run(0.5)["cell_mv"][0]
+    board.simulated.interrupt("reset")
+    assert board.run(2)["cell_mv"][0] == before == board.sample.cell_mv[0] - 7
+    assert ["threshold_pct", 0.2, 0.05, 50.0] in board.link.ask_json("SETTINGS 0")
+    assert board.simulated.saves_while_switching == 0
+
+
+def test_any_bytes_leave_the_tick_and_the_settings_alone(board):
+    settings, started_s = board.link.ask("SETTINGS 0"), board.status()["time_s"]
+    rng = random.Random(1)
+    board.simulated.host_is_reading = False
+    board.simulated.write(
+        rng.randbytes(30000) + b"x" * 30000 + b'\nEC1 5 SET {"threshold_pct":9} *0\n'
+    )
+    board.simulated.run(10)
+    board.simulated.host_is_reading = True
+    assert board.simulated.error is None and board.status()["time_s"] == started_s + 10
+    assert board.link.ask("SETTINGS 0") == settings
+
+
+@pytest.mark.parametrize("drive_pins", [False, True])
+def test_a_bench_run_drives_real_pins_only_on_request(drive_pins):
+    name, seen = "pico-dual-flyback-6s", set()
+    with closing(Board(name, UNEVEN[name])) as board:
+        target = LinkedTarget("host", board.link, drive_pins)
+        board.link.ask("BENCH pins" if drive_pins else "BENCH")
+        board.simulated.run(8)
+        keys = {"steps": ["Rest for 30 s"], "progress": lambda *_: seen.add(board.all_low())}
+        result = simulate("demo", target=target, **keys)
+        assert result.soc_pct == simulate("demo", steps=keys["steps"]).soc_pct
+        assert seen == {not drive_pins}
+        board.simulated.run(1.5)
+        assert board.all_low()  # the host has gone quiet
+        board.link.ask("BYE")
+        assert board.run(5)["discharge_on"]
+
+
+HEAP_LOCK = """
+import json, micropython
+from evencell.controller import blank_sample
+from evencell.bms import Bms
+from evencell_hal.board import Output
+from evencell_hal.drivers.ltc6811 import pec
+from evencell_hal.hardware import Hardware
+
+class Fake(Output):
+    command = 0
+    def __call__(self, value): pass
+    def start(self): pass
+    def stop(self): pass
+    def read_u16(self): return 40000
+    def write(self, data):
+        if len(data) == 4: self.command = data[1]
+    def readinto(self, data, fill):
+        for at in range(0, 6, 2):
+            code = self.code if self.command < 12 else 30000 if self.command == 14 and at == 4 else 15000
+            data[at], data[at + 1] = code & 255, code >> 8
+        data[6], data[7] = pec(data, 0, 6) >> 8, pec(data, 0, 6) & 255
+    def writeto_mem(self, address, register, data): pass
+    def readfrom_mem_into(self, address, register, data):
+        data[0] = 0xB9 if register == 1 else self.code * 12 // 8000 if register == 5 else 0
+        data[1] = 3 if register == 1 else 2
+    def pin(self, name, value=0): return self
+    def adc(self, name): return self
+    def output(self, channel): return self
+    def spi(self): return self
+    def i2c(self): return self
+    def sleep_us(self, us): pass
+    def ticks_us(self): return 0
+    def ticks_diff(self, a, b): return 0
+
+config, port = json.loads(CONFIG), Fake()
+board, bms = Hardware(port, config["hardware"], blank_sample(config)), Bms(config)
+for tick in range(300):
+    port.code = (33000 if tick < 100 or tick > 150 else 39000) + tick % 2 * 10
+    micropython.heap_lock()
+    sample = board.sample()
+    bms.readings.validate(sample, 100)
+    bms.protection.check(100)
+    micropython.heap_unlock()
+    board.drive(bms.tick(sample, 0))
+print([row[1:3] for row in bms.events.since(0)])
+"""
+
+
+def test_scan_and_protect_allocate_nothing_even_through_a_trip():
+    with closing(Board("pico-forward-12s", settings={"channel1_gain_ppm": 100})) as board:
+        config = board.simulated.files["config.json"].decode()
+    output = run_micropython(f"CONFIG = {json.dumps(config)}\n{HEAP_LOCK}")
+    assert "['cell_over', 'trip']" in output and "['cell_over', 'released']" in output

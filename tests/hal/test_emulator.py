@@ -1,0 +1,236 @@
+"""The stock Pico image in an emulator. Set EVENCELL_UF2 to the image's path to run these."""
+
+import json
+import os
+import select
+import socket
+import threading
+from contextlib import contextmanager, suppress
+from itertools import pairwise
+
+import pytest
+
+from evencell_sim import load_scenario, simulate
+from evencell_sim.emulated_board import EmulatedBoard
+from evencell_sim.files.board import load_board
+from evencell_sim.operating import Rig
+from rigs import evencell
+
+UF2 = os.environ.get("EVENCELL_UF2")
+pytestmark = [
+    pytest.mark.emulator,
+    pytest.mark.skipif(not UF2, reason="needs the Pico image in EVENCELL_UF2"),
+]
+
+# Shows the given drives in turn through the real port, as a tick would, and marks each on GP25.
+SHOW = """
+import json, time, machine
+from evencell.controller import blank_sample
+from evencell_hal.hardware import Hardware
+from evencell_hal.ports.rp2 import Port
+from evencell_hal.records import Drive
+config = json.load(open("config.json"))
+board = Hardware(Port(config["hardware"]), config["hardware"], blank_sample(config))
+mark = machine.Pin(25, machine.Pin.OUT)
+for patterns in PATTERNS:
+    drive = Drive(len(patterns))
+    for gates, numbers in zip(drive.gates, patterns):
+        gates.set(*numbers)
+    board.drive(drive)
+    board.drive(drive)
+    board.sample()
+    time.sleep_us(500)
+    mark(1)
+    time.sleep_us(900)
+    mark(0)
+board.off()
+print("END")
+"""
+
+
+def emulated(name, files=None, **options):
+    return EmulatedBoard(UF2, load_scenario(name, settings={"balancing": True}), files, **options)
+
+
+def record(pico, pins):
+    """A growing list of (time in ns, mask of the pins that are high)."""
+    log = [(0, 0)]
+
+    def listener(bit):
+        def changed(state, before):
+            now, mask = (
+                pico.mcu.clock.nanos,
+                log[-1][1] & ~(1 << bit) | (state.name == "HIGH") << bit,
+            )
+            if log[-1][0] == now:
+                log.pop()
+            log.append((now, mask))
+
+        return changed
+
+    for bit, pin in enumerate(pins):
+        pico.mcu.gpio[pin].add_listener(listener(bit))
+    return log
+
+
+def run_until(pico, done, most_s):
+    end_s = pico.time_s + most_s
+    while not done():
+        assert pico.time_s < end_s, pico.received[-500:]
+        pico.step()
+
+
+def test_a_closed_loop_run_agrees_with_the_host_in_32_bit_floats():
+    steps = ["Discharge at 2 A for 1 minute", "Rest for 30 seconds"]
+    host, pico = (
+        simulate("demo", steps=steps),
+        simulate("demo", steps=steps, target="emulator", uf2=UF2),
+    )
+    assert pico.soc_pct == pytest.approx(host.soc_pct, abs=0.01)
+    assert pico.soc_estimate_pct == pytest.approx(host.soc_estimate_pct, abs=0.02)
+    assert pico.balancer["taken_wh"] > 0 and not pico.violations
+
+
+@pytest.mark.parametrize(
+    "name", ["demo", "shared-flyback", "forward", "half-bridge", "coaxial", "multi-flyback"]
+)
+def test_gate_waveforms_at_the_pins(name):
+    board = load_board(load_scenario(name).board.name)
+    rig = Rig(board, board.default_cell())
+    points = rig.trial_points()
+    if name == "half-bridge":
+        points.append(rig.settle("all", points[0].volts, [-1.0] * 6))
+    patterns = [[list(vars(gates).values()) for gates in point.gates] for point in points]
+    emulator = emulated(name, {"main.py": f"PATTERNS = {json.dumps(patterns)}\n{SHOW}".encode()})
+    pico, channels = emulator.pico, emulator.spec["channels"]
+    logs, marks = [record(pico, channel["pins"]) for channel in channels], record(pico, [25])
+    run_until(pico, lambda: b"END" in pico.received, 10)
+    windows = [(start, end) for (start, high), (end, _) in pairwise(marks) if high]
+    assert len(windows) == len(points) >= 3
+
+    for index, (log, channel) in enumerate(zip(logs, board.channels, strict=True)):
+        wanted = [point.gates[index] for point in points]
+        assert log[-1][1] == 0
+        if channel.kind == "static":
+            continue
+        pulses = [(start, end, mask) for (start, mask), (end, _) in pairwise(log) if mask]
+        # Over the whole run, scans and changes of cell included: only masks that were asked
+        # for, none longer than asked, and the dead time between any two.
+        longest_ns = {}
+        for gates in wanted:
+            for mask, duty in ((gates.on_mask, gates.on_u16), (gates.then_mask, gates.then_u16)):
+                longest_ns[mask] = max(
+                    longest_ns.get(mask, 0), (duty / 65535 + 0.005) * 1e9 / channel.freq_hz
+                )
+        assert all(end - start <= longest_ns[mask] for start, end, mask in pulses)
+        assert all(b[0] - a[1] >= max(channel.dead_ns, 1) for a, b in pairwise(pulses))
+        for gates, (first, last) in zip(wanted, windows, strict=True):
+            for mask, duty in ((gates.on_mask, gates.on_u16), (gates.then_mask, gates.then_u16)):
+                own = [pulse for pulse in pulses if pulse[2] == mask and first < pulse[0] < last]
+                if mask:
+                    period_ns = (own[-1][0] - own[0][0]) / (len(own) - 1)
+                    assert 1e9 / period_ns == pytest.approx(gates.freq_hz, rel=0.005)
+                    high_ns = sum(end - start for start, end, _ in own) / len(own)
+                    assert high_ns / period_ns == pytest.approx(duty / 65535, abs=0.005)
+
+
+FAULTY = """
+import machine, micropython
+from evencell import app, balancer
+update = balancer.Balancer.update
+def faulty(self, *arguments):
+    if self.expected_ma:
+        print("NOW")
+        FAULT
+    update(self, *arguments)
+balancer.Balancer.update = faulty
+app.main()
+"""
+
+
+@pytest.mark.parametrize("name", ["demo", "forward"])
+@pytest.mark.parametrize(
+    ("fault", "within_s"),
+    [
+        ("1 / 0", 0.05),
+        ("machine.soft_reset()", 0.05),
+        ("micropython.kbd_intr(3); print('PRESS'); exec('while 1: machine.idle()')", 0.1),
+        ("exec('while 1: machine.idle()')", 2.1),
+    ],
+    ids=["exception", "soft reset", "KeyboardInterrupt", "hang"],
+)
+def test_every_way_out_leaves_the_pins_low(name, fault, within_s):
+    emulator = emulated(name, {"main.py": FAULTY.replace("FAULT", fault).encode()})
+    pico = emulator.pico
+    log = record(pico, emulator.spec["outputs"])
+    run_until(pico, lambda: b"NOW" in pico.received, 20)
+    assert len(log) > 100  # the gates were switching
+    if "PRESS" in fault:
+        run_until(pico, lambda: b"PRESS" in pico.received, 1)
+        pico.write(b"\x03")
+    pico.run(within_s)
+    edges = len(log)
+    pico.run(0.2)
+    assert len(log) == edges
+    assert all(pico.mcu.gpio[pin].value.name != "HIGH" for pin in emulator.spec["outputs"])
+
+
+def test_ctrl_c_on_the_link_stops_the_gates():
+    emulator = emulated("demo")
+    log = record(emulator.pico, emulator.spec["channels"][0]["pins"])
+    run_until(emulator.pico, lambda: len(log) > 100, 20)
+    emulator.pico.write(b"\x03")
+    emulator.pico.run(0.25)
+    edges = len(log)
+    assert emulator.link.ask_json("STATUS")["discharge_on"]
+    assert len(log) == edges and log[-1][1] == 0
+
+
+@contextmanager
+def on_a_socket(pico):
+    stop = threading.Event()
+
+    def pump(listener):
+        client = None
+        while not stop.is_set():
+            if select.select([client or listener], [], [], 0)[0]:
+                if client is None:
+                    client = listener.accept()[0]
+                else:
+                    try:
+                        data = client.recv(4096)
+                    except OSError:
+                        data = b""
+                    pico.write(data)
+                    client = client if data else client.close()
+            data = pico.read(0)
+            if data and client:
+                with suppress(OSError):
+                    client.sendall(data)
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        thread = threading.Thread(target=pump, args=[listener], daemon=True)
+        thread.start()
+        try:
+            yield f"socket://127.0.0.1:{listener.getsockname()[1]}"
+        finally:
+            stop.set()
+            thread.join()
+
+
+def test_flashing_twice_through_mpremote_keeps_the_calibration():
+    def command(*arguments):
+        with evencell(*arguments, "--port", port) as process:
+            output = process.stdout.read()
+        assert process.returncode == 0, output
+        return output
+
+    with on_a_socket(emulated("demo", blank=True).pico) as port:
+        assert "Verified" in command("flash", "--board", "pico-dual-flyback-6s")
+        command("config", "channel2_offset_mv=5")
+        assert "Stopping the running" in command(
+            "flash", "--board", "pico-dual-flyback-6s", "--policy", "none"
+        )
+        assert json.loads(command("config", "channel2_offset_mv", "--json")) == {
+            "channel2_offset_mv": 5
+        }

@@ -1,0 +1,35 @@
+from pathlib import Path
+
+import click
+
+from evencell_tools.commands import options
+from evencell_tools.output import whole_file
+
+
+@click.command("build")
+@options.board
+@options.cell
+@options.nominal_ah
+@options.policy
+@click.option("--out", type=options.FOLDER, required=True)
+def command(
+    board: str, cell: str | None, nominal_ah: float | None, policy: str | None, out: Path
+) -> None:
+    """Compile the firmware and a checked configuration.
+
+    \b
+    Example:
+      evencell build --board pico-dual-flyback-6s --out build
+    """
+    from evencell_sim.bundle import stored_bytes
+
+    loaded, files = options.bundle_for(board, cell, nominal_ah, policy)
+    for name, data in files.items():
+        with whole_file(out / name, binary=True) as file:
+            file.write(data)
+    mcu = loaded.pins.mcu
+    used = (
+        f"{stored_bytes(files, mcu.block_bytes) // 1024} of the {loaded.file.mcu}'s "
+        f"{mcu.filesystem_bytes // 1024} kB"
+    )
+    click.echo(f"Wrote {len(files)} files to {out}; they take {used}.")

@@ -1,0 +1,93 @@
+import json
+from typing import Any
+
+import click
+
+from evencell_sim.errors import InputError, suggest
+from evencell_tools.commands import options
+from evencell_tools.output import console, print_json, table
+
+
+def _value(word: str) -> Any:
+    name, _, text = word.partition("=")
+    try:
+        value = json.loads(text.lower())
+    except (ValueError, RecursionError):
+        value = None
+    if not isinstance(value, int | float) or not abs(value) < 1e12:
+        raise InputError(f"{name}: cannot read {text!r}; give a number, true or false")
+    return value
+
+
+def _voltages(text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise InputError(
+            "--calibrate-cells: give volts with commas between, as in 3.301,3.298"
+        ) from None
+
+
+@click.command("config")
+@click.argument("words", nargs=-1, metavar="[NAME | NAME=VALUE]...")
+@options.port
+@click.option(
+    "--calibrate-cells", metavar="V,V,...", help="Each cell's voltage by a trusted meter."
+)
+@click.option("--zero-current", is_flag=True, help="Take the present current as zero.")
+@click.option("--clear", is_flag=True, help="Clear latched faults.")
+@click.option("--events", is_flag=True, help="Print the event log.")
+@options.as_json
+def command(
+    words: tuple[str, ...],
+    port: str | None,
+    calibrate_cells: str | None,
+    zero_current: bool,
+    clear: bool,
+    events: bool,
+    as_json: bool,
+) -> None:
+    """Read and change a board's settings and calibration.
+
+    The board checks every range itself, and takes all of the changes or none.
+
+    \b
+    Example:
+      evencell config balancing=true threshold_pct=0.5
+    """
+    from evencell.events import FIELDS
+    from evencell_sim.targets.linked import read_events
+    from evencell_sim.targets.serial_port import open_board
+    from evencell_tools.calibration import cell_calibration, current_zero, read_settings
+    from evencell_tools.words import describe_fully
+
+    changes = {word.partition("=")[0]: _value(word) for word in words if "=" in word}
+    with open_board(port) as link:
+        if clear:
+            link.ask("CLEAR")
+            click.echo("Cleared. A fault whose cause remains stays tripped.", err=True)
+        if events:
+            log = [dict(zip(FIELDS, row, strict=True)) for row in read_events(link, 0)]
+            print_json(log) if as_json else click.echo(
+                "\n".join(map(describe_fully, log)) or "No events."
+            )
+        if (clear or events) and not (words or calibrate_cells or zero_current):
+            return
+        settings, names = read_settings(link), [word.partition("=")[0] for word in words]
+        for name in names:
+            if name not in settings:
+                raise InputError(f"{name}: no such setting; {suggest(name, settings)}")
+        if calibrate_cells:
+            changes |= cell_calibration(link, _voltages(calibrate_cells))
+        if zero_current:
+            changes |= current_zero(link)
+        pairs = list(changes.items())
+        for start in range(0, len(pairs), 40):  # as many as a line holds
+            link.ask("SET " + json.dumps(dict(pairs[start : start + 40]), separators=(",", ":")))
+        settings = read_settings(link) if changes else settings
+    shown = {name: settings[name] for name in [*names, *changes] or settings}
+    if as_json:
+        print_json({name: row[0] for name, row in shown.items()})
+    else:
+        rows = [[name, *map(json.dumps, row)] for name, row in shown.items()]
+        console().print(table(["Setting", "Value", "Lowest", "Highest"], rows))

@@ -1,0 +1,30 @@
+import click
+
+from evencell_tools.commands import options
+
+
+@click.command("flash")
+@options.board
+@options.cell
+@options.nominal_ah
+@options.policy
+@options.port
+def command(
+    board: str, cell: str | None, nominal_ah: float | None, policy: str | None, port: str | None
+) -> None:
+    """Build the firmware and copy it to a board.
+
+    The pack's switches open meanwhile. An interrupted flash leaves every output off.
+
+    \b
+    Example:
+      evencell flash --board pico-dual-flyback-6s
+    """
+    from evencell_sim.targets.serial_port import find_port
+    from evencell_tools.flasher import await_firmware, flash
+
+    loaded, files = options.bundle_for(board, cell, nominal_ah, policy)
+    name = find_port(port)
+    flash(name, files, {"pico": "rp2", "pyboard": "pyboard"}[loaded.file.mcu], click.echo)
+    await_firmware(name)
+    click.echo(f"evencell is running on {name}. On new wiring, go on with: evencell selftest")

@@ -1,0 +1,44 @@
+from time import sleep
+
+import click
+
+from evencell_tools.commands import options
+
+
+@click.command("selftest")
+@options.port
+@click.option("--pulse", is_flag=True, help="Also run each balancer channel for two seconds.")
+def command(port: str | None, pulse: bool) -> int:
+    """Check a board's chips, taps and sensors; exit 1 on a failure.
+
+    \b
+    Example:
+      evencell selftest --pulse
+    """
+    from evencell_sim.targets.serial_port import open_board
+    from evencell_tools.selftest import Check, channel_checks, sensor_checks
+
+    def passes(check: Check) -> bool:
+        verdict = {True: "ok", False: "FAIL", None: "not run"}[check.ok]
+        click.echo(f"{verdict:<8}{check.name}: {check.detail}")
+        return check.ok is not False
+
+    with open_board(port) as link:
+        link.ask("PULSE")  # holds the balancer off
+        sleep(2.5)  # for one whole round of the slow checks
+        status = link.ask_json("STATUS")
+        if not all([passes(check) for check in sensor_checks(status)]):
+            click.echo("Mend these first. No balancer channel was pulsed.")
+            return 1
+        if not pulse:
+            click.echo("The sensors are good. Add --pulse to try the balancer too.")
+            return 0
+        for check in channel_checks(link, sleep):
+            if not passes(check):
+                click.echo("Stopped here: a miswired channel is not to be driven again.")
+                return 1
+    click.echo(
+        "No check failed."
+        + ("" if status["enabled"] else " To balance, run: evencell config balancing=true")
+    )
+    return 0

@@ -1,0 +1,88 @@
+"""A board's status as a screen of 80 columns."""
+
+from typing import Any
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from evencell_tools.output import clock, table
+from evencell_tools.words import describe
+
+_TABLE_CELLS = 16
+_GRID_COLUMNS = 6
+
+
+def _cell_table(
+    status: dict[str, Any], socs: list[float | None], amps: list[float]
+) -> RenderableType:
+    rows = []
+    for n, (mv, soc) in enumerate(zip(status["cell_mv"], socs, strict=True)):
+        estimate = "" if soc is None else f"{soc:.1f} +/-{status['sigma_bp'][n] / 50:4.1f}"
+        bar = "#" * round((soc or 0) / 5)
+        balance = f"{amps[n]:+.2f}" if amps[n] else ""
+        rows.append(
+            [
+                n + 1,
+                f"{mv / 1000:.3f}",
+                estimate,
+                f"{bar:.<20}",
+                f"{status['capacity_mah'][n] / 1000:.2f}",
+                balance,
+            ]
+        )
+    return table(["Cell", "V", "SOC %", "", "Ah", "Balance A"], rows, left=0)
+
+
+def _cell_grid(
+    status: dict[str, Any], socs: list[float | None], amps: list[float]
+) -> RenderableType:
+    text, most_a = Text("cell:volts SOC%, + taking, - giving\n", style="dim"), max(map(abs, amps))
+    for n, (mv, soc) in enumerate(zip(status["cell_mv"], socs, strict=True)):
+        mark = " " if abs(amps[n]) <= most_a / 2 else "+" if amps[n] > 0 else "-"
+        text.append(
+            f"{n + 1:>2}:{mv / 1000:.3f}{'?' if soc is None else round(soc):>4}{mark}",
+            style="not dim",
+        )
+        text.append("" if (n + 1) % _GRID_COLUMNS or n + 1 == len(socs) else "\n")
+    return text
+
+
+def _balancer_line(status: dict[str, Any]) -> str:
+    if not status["enabled"]:
+        return "Balancer: off. After a selftest, run: evencell config balancing=true"
+    state = "running" if status["balance_ma"] else "balanced" if status["balanced"] else "idle"
+    left = f", about {clock(status['left_s'])} left" if status["left_s"] > 0 else ""
+    return f"Balancer: {state}" + (f" ({status['activity']}{left})" if status["activity"] else "")
+
+
+def dashboard(
+    status: dict[str, Any], events: list[dict[str, Any]], notice: str = ""
+) -> RenderableType:
+    cells = len(status["cell_mv"])
+    socs: list[float | None] = [bp / 100 for bp in status["soc_bp"] or []] or [None] * cells
+    amps = [ma / 1000 for ma in status["balance_ma"] or [0] * cells]
+    switches = (
+        f"{way} {'on' if status[way + '_on'] else 'OFF'}" for way in ("charge", "discharge")
+    )
+    lines: list[RenderableType] = [
+        Text(f"{status['board']}: {', '.join(switches)}", style="bold"),
+        Text(
+            f"{status['pack_mv'] / 1000:.2f} V  {status['pack_ma'] / 1000:+.2f} A  "
+            f"{min(status['cell_dc']) / 10:.0f} to {max(status['cell_dc']) / 10:.0f} C  "
+            f"spread {max(status['cell_mv']) - min(status['cell_mv'])} mV"
+        ),
+        Text(_balancer_line(status)),
+    ]
+    if notice or not status["fresh"]:
+        lines.append(
+            Text(
+                notice or "These readings are old: the sensors are not answering.", style="bold red"
+            )
+        )
+    for name, state, cell in status["faults"]:
+        advice = "; then: evencell config --clear" if state == "latched" else ""
+        words = describe({"name": name, "state": state.upper(), "cell": cell}) + advice
+        lines.append(Text(words, style="yellow" if state == "warning" else "bold red"))
+    lines.append((_cell_table if cells <= _TABLE_CELLS else _cell_grid)(status, socs, amps))
+    lines += [Text(f"{clock(e['time_s']):>10}  {describe(e)}") for e in events[-3:]]
+    return Group(*lines)

@@ -1,0 +1,143 @@
+"""Copies a bundle to a board with mpremote. Until the last step, the board stays in maintenance."""
+
+import json
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from hashlib import sha256
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import monotonic, sleep
+
+from evencell_sim.bundle import MPY_VERSION
+from evencell_sim.errors import InputError, LinkError
+from evencell_sim.targets.serial_port import SerialStream, open_link
+
+OLDEST_MICROPYTHON = (1, 23)
+_IDENTIFY = (
+    "import "
+    "sys,json;i=sys.implementation;print(json.dumps([sys.platform,i.version[:2],i._mpy&255]))"
+)
+_PREPARE = """
+import os
+open('maintenance', 'w').close()
+os.sync()
+def sweep(path):
+    if os.stat(path)[0] & 0x4000:
+        for name in os.listdir(path):
+            sweep(path + '/' + name)
+    elif path not in {keep!r}:
+        os.remove(path)
+for name in os.listdir():
+    if name.startswith('evencell') or name == 'crash.txt':
+        sweep(name)
+"""
+_DIGEST = """
+import hashlib, os, binascii
+os.sync()
+total = hashlib.sha256()
+for name in {names!r}:
+    with open(name, 'rb') as file:
+        while piece := file.read(1024):
+            total.update(piece)
+print(binascii.hexlify(total.digest()).decode())
+"""
+_FINISH = "import os;os.remove('maintenance');os.sync()"
+
+
+def _mpremote(port: str, *arguments: str, folder: str | None = None) -> str:
+    """Return the last line that the commands printed."""
+    command = [sys.executable, "-m", "mpremote", "connect", port, *arguments]
+    try:
+        done = subprocess.run(
+            command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=900
+        )
+    except subprocess.TimeoutExpired:
+        raise LinkError(
+            f"{port}: the copy stalled; outputs stay off; replug and flash again"
+        ) from None
+    last = ["", *(done.stdout + done.stderr).strip().splitlines()][-1].strip()
+    if done.returncode:
+        raise LinkError(f"{port}: mpremote failed ({last}); flash again")
+    return last
+
+
+def _reach_repl(port: str, wait_s: float) -> None:
+    """Press Ctrl-C until MicroPython's prompt answers. A board that resets drops its port."""
+    deadline_s = monotonic() + wait_s
+    while monotonic() < deadline_s:
+        with suppress(InputError, OSError):
+            stream = SerialStream(port)
+            with stream.port:
+                while monotonic() < deadline_s:
+                    stream.write(b"\r\x03\x02")
+                    if b">>>" in b"".join(stream.read(0) for _ in range(8)):
+                        return
+        sleep(0.3)
+    raise InputError(
+        f"{port}: MicroPython does not answer; install it from micropython.org, or press reset"
+    )
+
+
+def _ask_for_maintenance(port: str) -> bool:
+    with open_link(port, patience_s=2.0) as link:
+        try:
+            if link.ask_json("HELLO")["mode"] == "bench":
+                link.ask("BYE")
+        except LinkError:
+            return False
+        link.patience_s = 20.0
+        while link.ask_json("HELLO")["mode"] != "live":
+            sleep(0.1)
+        link.ask("MAINTENANCE")
+        return True
+
+
+def _check_micropython(port: str, platform: str) -> str:
+    try:
+        found, version, mpy = json.loads(_mpremote(port, "exec", _IDENTIFY))
+    except ValueError:
+        raise InputError(f"{port}: this is not a MicroPython that we know; install 1.28") from None
+    name = "{}.{}".format(*version)
+    if found != platform:
+        raise InputError(
+            f"{port}: is a {found} board, but the board file is for {platform}; change mcu"
+        )
+    if tuple(version) < OLDEST_MICROPYTHON or mpy != MPY_VERSION:
+        raise InputError(f"{port}: MicroPython {name} cannot run this firmware; install 1.28")
+    return name
+
+
+def flash(port: str, files: dict[str, bytes], platform: str, say: Callable[[str], None]) -> None:
+    running = _ask_for_maintenance(port)
+    if running:
+        say("Stopping the running firmware.")
+    _reach_repl(port, 90 if running else 8)
+    say(f"Found MicroPython {_check_micropython(port, platform)}; copying {len(files)} files.")
+    with TemporaryDirectory() as folder:
+        for name, data in files.items():
+            Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+            Path(folder, name).write_bytes(data)
+        tops = dict.fromkeys(name.partition("/")[0] for name in files)
+        prepare, digest = _PREPARE.format(keep=tuple(files)), _DIGEST.format(names=tuple(files))
+        found = _mpremote(
+            port, "exec", prepare, "+", "cp", "-r", *tops, ":", "+", "exec", digest, folder=folder
+        )
+    if found != sha256(b"".join(files.values())).hexdigest():
+        raise LinkError(f"{port}: the files did not arrive whole; outputs stay off; flash again")
+    say("Verified. Settings, calibration and learned state are kept.")
+    _mpremote(port, "exec", _FINISH, "+", "reset")
+
+
+def await_firmware(port: str, wait_s: float = 60.0) -> None:
+    deadline_s, reason = monotonic() + wait_s, ""
+    while monotonic() < deadline_s:
+        try:
+            with open_link(port, patience_s=deadline_s - monotonic()) as link:
+                link.ask("HELLO")
+                return
+        except (InputError, LinkError) as error:
+            reason = str(error)
+            sleep(0.5)
+    raise LinkError(f"the firmware was copied but has not started: {reason}")

@@ -1,0 +1,124 @@
+"""A board's wiring page, made from its file."""
+
+from textwrap import fill
+
+from evencell_sim.files.board import Board
+from evencell_sim.hardware_config import needed_roles
+
+_ROLES = {
+    "charge": "driver of the charge switch; high closes it",
+    "discharge": "driver of the discharge switch; high closes it",
+    "precharge": "driver of the precharge switch; high closes it",
+    "link_adc": "load side of the switches, divided by {divider:g}",
+    "sda": "I2C data, with a 2.2 kohm pull-up",
+    "scl": "I2C clock, with a 2.2 kohm pull-up",
+    "sck": "SPI clock",
+    "mosi": "SPI data out",
+    "miso": "SPI data in, with a 5 kohm pull-up",
+    "monitor_cs": "LTC6811 chip select, with a 10 kohm pull-up",
+}
+_PROTECTION = (
+    "A 4.7 kohm pull-down on every gate and switch pin, at its driver. Pins float during a reset.",
+    "A fuse in every tap wire, at the cell, and a main fuse rated for the pack's "
+    "short-circuit current.",
+    "A cycle-by-cycle current limit on every converter. Firmware acts in 100 ms; a "
+    "winding saturates in microseconds.",
+    "A second, independent over-voltage cut-off for the charger.",
+    "Isolated USB whenever a computer is attached to a pack that has any other connection.",
+)
+
+
+def _sensor_parts(board: Board) -> list[str]:
+    file, each = board.file, board.cells // board.monitors
+    thermistors = (
+        f"10 kohm thermistors (B = {file.monitor.thermistor_beta_k} K) to ground, each under "
+        "10 kohm"
+    )
+    if file.monitor.chip == "ltc6811":
+        chain = ", daisy-chained over isoSPI" if board.monitors > 1 else ""
+        unused = (
+            "; tie the unused inputs together, and to the top cell through 100 ohm"
+            if each < 12
+            else ""
+        )
+        supply = ". It needs 11 V on V+, so give it its own supply" if each < 5 else ""
+        parts = [
+            f"{board.monitors} LTC6811-1{chain}, with {each} cells on the lowest "
+            f"inputs{unused}{supply}",
+            f"{thermistors} to VREF2: {file.monitor.thermistors} on the cells from GPIO1, "
+            "and one on the balancer at GPIO5",
+        ]
+    else:
+        chips = (board.cells + board.thermistors) // 4 + 1
+        parts = [
+            f"{chips} ADS1115 at 0x48 upwards. From the first AIN0: tap k through a divider of "
+            f"{file.monitor.tap_divider:g} times k, then the thermistors. Calibrate every tap",
+            f"{thermistors} to 3.3 V: {board.thermistors} on the cells, then one on the balancer",
+        ]
+    divided = (
+        f" through a divider of {file.current.bus_divider:g}"
+        if file.current.bus_divider > 1
+        else ""
+    )
+    return [
+        *parts,
+        f"One {file.current.chip.upper()} at 0x40 on a {file.current.shunt_mohm:g} mohm "
+        "shunt in the negative "
+        "lead, wired so that charging reads positive, with VBUS on the pack's positive "
+        f"end{divided}",
+        f"Back-to-back MOSFET switches for {file.max_current_a:g} A in the positive lead, "
+        "and a precharge switch and resistor",
+    ]
+
+
+def _bullets(items: list[str] | tuple[str, ...]) -> str:
+    return "\n".join(fill(item, 100, initial_indent="- ", subsequent_indent="  ") for item in items)
+
+
+def wiring_page(board: Board) -> str:
+    pins, roles = board.pins, needed_roles(board)
+    pins.require(roles)
+    rows = [
+        (
+            pin,
+            signal,
+            f"gate signal, {channel.kind}"
+            + (f" at {channel.freq_hz / 1000:g} kHz" if channel.freq_hz else ""),
+        )
+        for channel, own in pins.channel_pins()
+        for pin, signal in zip(own, channel.signals, strict=False)
+    ]
+    rows += [
+        (pins.roles[role], role, _ROLES[role].format(divider=board.file.link_divider))
+        for role in roles
+    ]
+    table = "\n".join(f"| {pins.mcu.label(pin)} | {signal} | {use} |" for pin, signal, use in rows)
+    first, last, groups = board.stages[0], board.stages[-1], board.cells // board.stages[0].units
+    parts = [
+        ("In each group: " if groups > 1 else "") + part for part in first.spec.parts(first.units)
+    ]
+    parts += (
+        [f"Between groups: {part}" for part in last.spec.parts(last.units)] if last.span > 1 else []
+    )
+    return f"""# Wiring {board.name}
+
+{board.file.description}.
+
+This page is made by `evencell design {board.name} --wiring`. Nobody has yet built this board: check
+every line against the datasheets, and power it first from current-limited supplies, not cells.
+Cell 1 is at the pack's negative end, which is the {board.file.mcu}'s ground.
+
+## Pins
+
+| Pin | Signal | Goes to |
+|---|---|---|
+{table}
+
+## Parts
+
+{_bullets(_sensor_parts(board) + parts)}
+
+## Protection that firmware cannot replace
+
+{_bullets(_PROTECTION)}
+"""
