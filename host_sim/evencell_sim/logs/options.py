@@ -1,0 +1,68 @@
+"""What a user can say about a log, where the file leaves a doubt."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from evencell_sim.errors import InputError, suggest
+
+CHOICES = {
+    "current_sign": ("auto", "charge-positive", "discharge-positive"),
+    "time_unit": ("s", "ms", "us", "min", "h", "d"),
+    "current_unit": ("A", "mA", "uA"),
+    "voltage_unit": ("V", "mV", "uV"),
+    "temperature_unit": ("C", "K", "F", "dC"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": ("point", "comma"),
+    "backward_time": ("refuse", "join"),
+}
+MOST_CELLS = 400
+
+
+@dataclass(frozen=True)
+class LogOptions:
+    """A column is given by its name, or by its number counted from 1."""
+
+    time_column: str | None = None
+    current_column: str | None = None
+    voltage_column: str | Sequence[str] | None = None
+    temperature_column: str | Sequence[str] | None = None
+    mode_column: str | None = None
+    current_sign: str = "auto"
+    time_unit: str | None = None
+    current_unit: str | None = None
+    voltage_unit: str | None = None
+    temperature_unit: str | None = None
+    series_cells: int | None = None
+    sheet: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    backward_time: str = "refuse"
+
+
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+@dataclass
+class Request:
+    """One reading of one file: the options, how the user sets them, and what to tell the user."""
+
+    options: LogOptions
+    hint: Callable[[str], str]
+    needs_voltage: bool
+    notes: list[str] = field(default_factory=list)
+
+    def check(self) -> None:
+        for option, choices in CHOICES.items():
+            value = getattr(self.options, option)
+            if value is not None and value not in choices:
+                advice = suggest(str(value), choices)
+                raise InputError(f"{self.hint(option)} cannot be {value!r}; {advice}")
+        cells = self.options.series_cells
+        if cells is not None and not 1 <= cells <= MOST_CELLS:
+            raise InputError(f"set {self.hint('series_cells')} between 1 and {MOST_CELLS}")
+
+    def choose(self, option: str) -> str:
+        """The fix for a doubt that one of an option's values settles."""
+        *first, last = (choice for choice in CHOICES[option] if choice != "auto")
+        return f"set {self.hint(option)} to {', '.join(first)} or {last}"
