@@ -9,6 +9,7 @@ from evencell_sim.errors import InputError
 from evencell_sim.logs.columns import Column, Columns
 from evencell_sim.logs.header import Header, Row, is_value, score
 from evencell_sim.logs.names import squash
+from evencell_sim.logs.numbers import is_blank
 from evencell_sim.logs.options import Request
 from evencell_sim.logs.units import unit_named
 
@@ -25,6 +26,7 @@ class _Sorter:
     def __init__(self, header: Header, columns: Columns, request: Request, spaced: bool) -> None:
         self.header, self.request, self.spaced = header, request, spaced
         self.time = columns.times[0]
+        self.times = [column.index for column in columns.times]
         self.essential = [column.index for column in columns.essential]
         self.own_rows = [squash("".join(row)) for row in header.rows]
         self.skipped: list[int] = []
@@ -62,7 +64,7 @@ class _Sorter:
             return False
         sizes = f"has {count} cells under {names} column names"
         time = cells[self.time.index].strip()
-        if time and not is_value(time):
+        if not (is_value(time) or is_blank(time)):
             fault = f"{time[:40]!r} in column {self.time} is not a time; mend or delete the row"
         elif any(map(str.strip, cells[names:])):
             raise InputError(
@@ -73,9 +75,10 @@ class _Sorter:
         else:
             if count < min(names, self.header.width):
                 self.padded.append(number)
-            if not time:
-                self.untimed.append((number, cells))
-            return bool(time)
+            if any(is_value(cells[index]) for index in self.times):
+                return True
+            self.untimed.append((number, cells))
+            return False
         self.fault = self.fault or (number, fault)
         self.skipped.append(number)
         return False
@@ -111,6 +114,9 @@ def collect(
     if not numbers:
         if sorter.fault:
             raise InputError("row {}: {}".format(*sorter.fault))
+        if sorter.untimed:
+            hint = request.hint("time_column")
+            raise InputError(f"column {sorter.time} holds no times; pick another with {hint}")
         raise InputError("has no data rows below the column names; export the records too")
     if sorter.padded == [numbers[-1]] and len(numbers) > 1:  # the writer stopped in mid-row
         sorter.skipped.append(sorter.padded.pop())

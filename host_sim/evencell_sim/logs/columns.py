@@ -51,6 +51,9 @@ class Columns:
             raise InputError(f"columns {join(self.soc_ref)} are each soc_ref; keep only one")
         self.balances = sorted(self._with("balance"), key=lambda column: column.name.cell)
         self.essential = [self.times[0], self.current, *self.cells, *self.pack]
+        for quantity, column in (("current", self.current), *(("voltage", c) for c in self.cells)):
+            if column.name.by_unit_alone and not self._given(quantity):
+                request.notes.append(f"took {column} as the {quantity}, going by its unit alone")
         extra = self.dates + self.steps + self.temperatures + self.modes + self.soc_ref
         self.used = list(dict.fromkeys(self.essential + self.times + extra + self.balances))
 

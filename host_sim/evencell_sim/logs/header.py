@@ -16,7 +16,9 @@ ESSENTIALS = {
     "voltage": ("voltage", "cell"),
 }
 # The start of a number, a duration or a date.
-is_value = re.compile(r"""[\s'="(]*[-+−]?[.,]?\d|\s*(?:[A-Z][a-z]{2,8}[ ,.]+){1,2}\d+,? \d""").match
+is_value = re.compile(
+    r"""[\s'="(]*[-+−－]?[.,]?\d|\s*(?:[A-Z][a-z]{2,8}[ ,.]+){1,2}\d+,? \d"""
+).match
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,8 @@ def _header_at(rows: list[list[str]], at: int, points: int) -> Header:
     if not _is_data(below) and any(map(unit_named, below)):
         for n, unit in enumerate(below[: len(names)]):
             unit = unit.strip(" ()[]")
-            if squash(unit) or unit == "%":
+            stated = unit_named(unit) and unit_named(unit) == parse_name(names[n]).unit
+            if (squash(unit) or unit == "%") and not stated:
                 names[n] = f"{names[n]} ({unit})"
         own, start = [*own, below], start + 1
     indent = _indent(names)

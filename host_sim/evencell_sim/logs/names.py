@@ -98,7 +98,7 @@ def _by_unit(stem: str, unit: str) -> Name:
 
 @lru_cache(maxsize=4096)
 def parse_name(heading: str) -> Name:
-    heading = " ".join(heading.split())
+    heading = " ".join(unicodedata.normalize("NFKC", heading).split())
     if len(heading) > 80:
         return Name()
     splits = [found for suffix in _SUFFIXES if (found := suffix.fullmatch(heading))]
@@ -109,7 +109,8 @@ def parse_name(heading: str) -> Name:
     if not known and (name := _match(heading, None)):
         return name
     if known:
-        return (heading.isalpha() and _match(heading, None)) or _by_unit(*known[0])
+        lettered = re.fullmatch(r"(?i)\w*temp\w* [a-z]|[a-z]+", heading)  # "Temperature A"
+        return (lettered and _match(heading, None)) or _by_unit(*known[0])
     for split in splits:
         if split.re in _SUFFIXES[:2] and (name := _match(split[1], split[2] or None)):
             timeless = name.role in ("stamp", "date")  # their brackets hold a format or a zone

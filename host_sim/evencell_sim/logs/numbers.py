@@ -18,14 +18,16 @@ is_blank = re.compile(
     r"|[-–—?*.]+|n/?\.?a\.?|na[nt]|-?nan\(ind\)|null|none|#[a-z/0#]+[!?]?|[-+]?(?:1\.#\w+|∞)",
     re.IGNORECASE,
 ).fullmatch
+_ASCII = str.maketrans("−–－＋．", "---+.")
 _SUFFIX = re.compile(r"[-+−\d.,]*\d\s*([^\d\s.,]+)")
 
 
 def _proof(mark: str) -> re.Pattern[str]:
     """Matches where `mark` cannot be a separator of thousands."""
-    return re.compile(
-        rf"[{mark}](?:\d{{1,2}}(?![\d.,])|\d{{4}}|\d+[eE])|(?:(?<!\d)0|\d{{4}}|[.,]\d{{3}}(?<![{mark}]...))[{mark}]\d"
-    )
+    other = "," if mark == "." else "."
+    after = r"\d{1,2}(?![\d.,])|\d{4}|\d+[eE]"  # not a group of three
+    before = rf"(?<=(?<!\d)0.)|(?<=\d{{4}}.)|(?<=[{other}]\d{{3}}.)"
+    return re.compile(rf"[{mark}](?:{after}|(?:{before})\d)")
 
 
 _PROOFS = {mark: _proof(mark) for mark in ".,"}
@@ -47,9 +49,11 @@ def _number(text: str, mark: str, suffix: str) -> float:
     text = text.strip().lstrip("'=").strip('"')
     if is_blank(text):
         return np.nan
-    text = text.removesuffix(suffix).strip().replace("−", "-")
+    text = text.removesuffix(suffix).strip().translate(_ASCII)
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
     if _GROUPED[mark].fullmatch(text):
         text = re.sub(rf"[^-\d{mark}]", "", text)
     if "_" in text or (mark == "," and "." in text):

@@ -1,15 +1,16 @@
 """From a file to a `Log`: find the table, pick the columns, read them, settle the sign."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
 from evencell_sim.errors import InputError
+from evencell_sim.files.text import detect_encoding
 from evencell_sim.logs import readings
 from evencell_sim.logs.body import blank_cut_cell, collect
-from evencell_sim.logs.columns import Columns, join
+from evencell_sim.logs.columns import Columns
 from evencell_sim.logs.numbers import Floats, Numbers
 from evencell_sim.logs.options import LogOptions, Request, flag
 from evencell_sim.logs.sign import charge_positive
@@ -33,14 +34,16 @@ class Log:
     notes: list[str]  # what was assumed, converted, reversed or skipped
 
 
-def _load(file: io.BufferedReader, request: Request) -> tuple[Columns, Numbers]:
+def _load(
+    file: io.BufferedReader, lines: Iterable[str], request: Request
+) -> tuple[Columns, Numbers]:
     text = None
     if file.peek().startswith(_WORKBOOK_MAGIC):
         from evencell_sim.logs.workbook import open_sheet
 
         header, rows = open_sheet(file, request)
     else:
-        text = TextFile(file, request.options)
+        text = TextFile(lines, request.options)
         header, rows = text.header, text.rows
     if header is None:
         raise InputError("holds no table; it needs columns of time, current and voltage")
@@ -61,8 +64,6 @@ def _interpret(columns: Columns, numbers: Numbers) -> Log:
     volts = readings.read_voltages(columns, numbers)
     cell_v = readings.as_cells(volts, columns, numbers)
     current_a = readings.read_current(columns.current, volts, numbers)
-    if guessed := [c for c in (columns.current, *columns.cells) if c.name.by_unit_alone]:
-        notes.append(f"took {join(guessed)} for the cell's own, going by the unit alone")
     current_a = charge_positive(time_s, current_a, volts, columns, numbers)
     extras = (
         readings.read_temperature(columns, numbers),
@@ -92,7 +93,8 @@ def read_log(
         request.check()
         with open(path, "rb", buffering=1 << 20) as file:
             assert isinstance(file, io.BufferedReader)
-            columns, numbers = _load(file, request)
+            with io.TextIOWrapper(file, detect_encoding(file.peek()), errors="replace") as lines:
+                columns, numbers = _load(file, lines, request)
         return _interpret(columns, numbers)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}; check the path") from None

@@ -62,24 +62,39 @@ def _sign_by_mode(
 def _by_steps(current_a: Floats, volts: Floats) -> tuple[int, bool]:
     """Which way the voltage jumps with the current (0 if unclear), and if it jumps both ways."""
     step_a, step_v = np.diff(current_a), np.diff(volts)
-    step_a[np.abs(step_a) <= 0.1 * np.abs(current_a).max()] = 0
-    if not step_a.any() or not step_v.any():
+    stepped = np.abs(step_a) > 0.1 * np.abs(current_a).max()
+    if not stepped.any() or not step_v.any():
         return 0, False
     # Some loggers read the voltage a row before or after the current.
-    shifts = (step_v, np.append(step_v[1:], 0), np.append(0, step_v[:-1]))
-    weights = zip((1.5, 1, 1), shifts, strict=True)
-    _, step_v = max(weights, key=lambda pair: pair[0] * np.abs(step_a * pair[1]).sum())
-    products = step_a * step_v
-    noise_v = max(float(np.median(np.abs(step_v[step_a == 0]))) if not step_a.all() else 0, 2e-4)
-    votes = np.sign(products[(step_a != 0) & (np.abs(step_v) > 6 * noise_v)])
-    if not votes.size:
+    best = 1.1 * np.abs(step_a * step_v)[stepped].sum()
+    for shifted_v in (np.append(step_v[1:], 0), np.append(0, step_v[:-1])):
+        if (fit := abs((step_a * shifted_v)[stepped].sum())) > best:
+            best, step_v = fit, shifted_v
+    ohms = step_v[stepped] / step_a[stepped]
+    usual_ohm = float(np.median(np.abs(ohms)))
+    unexplained_v = np.abs(np.abs(step_v) - usual_ohm * np.abs(step_a))
+    noise_v = 0 if stepped.all() else float(np.median(unexplained_v[~stepped]))
+    clear = (np.abs(step_v[stepped]) > max(6 * noise_v, 1e-3)) & (np.abs(ohms) > usual_ohm / 2)
+    if clear.sum() < 0.25 * ohms.size:
         # Lost in the noise one by one, many steps may still agree.
-        votes = np.sign(products[step_a != 0])
-        return int(np.sign(votes.sum())) * bool(abs(votes.sum()) > 4 * votes.size**0.5), False
-    split = min((votes > 0).sum(), (votes < 0).sum())
-    if split > 0.25 * votes.size:
-        return 0, bool(split >= 2 and votes.size > 0.8 * np.count_nonzero(step_a))
-    return int(np.sign(votes.sum())) * bool(votes.sum() * products.sum() > 0), False
+        lead = np.sign(ohms).sum()
+        return int(np.sign(lead)) * bool(abs(lead) > 4 * ohms.size**0.5), False
+    votes = np.sign(ohms[clear])
+    against = min((votes > 0).sum(), (votes < 0).sum())
+    split = against > 0.25 * votes.size
+    both_ways = split or against >= max(5, 0.05 * votes.size)
+    both_ways |= _turns_round(current_a, step_v, usual_ohm)
+    return 0 if split else int(np.sign(votes.sum())), bool(both_ways)
+
+
+def _turns_round(current_a: Floats, step_v: Floats, ohm: float) -> bool:
+    """Whether the voltage jumps as if the current had turned round, while its reading stays."""
+    size_v, drop_v = np.abs(step_v), ohm * np.abs(current_a[1:])
+    beside_v = np.maximum(np.append(size_v[1:], 0), np.append(0, size_v[:-1]))
+    steady = np.abs(np.diff(current_a)) < 0.02 * np.abs(current_a[1:])
+    steady &= (np.abs(current_a[1:]) > 0.5 * np.abs(current_a).max()) & (drop_v > 0.02)
+    jumps = steady & (size_v > 1.2 * drop_v) & (size_v > 4 * beside_v)
+    return bool(jumps.sum() >= 2)
 
 
 def _by_drift(time_s: Floats, current_a: Floats, volts: Floats) -> int:
@@ -101,7 +116,7 @@ def _response(time_s: Floats, current_a: Floats, volts: Floats, drift: bool) -> 
         return 0, False
     time_s, current_a, mean_v = time_s[known], current_a[known], mean_v[known]
     sign, both_ways = _by_steps(current_a, mean_v)
-    if not sign and drift and not both_ways:
+    if not sign and drift:
         sign = _by_drift(time_s, current_a, mean_v)
     return sign, both_ways
 
@@ -124,13 +139,13 @@ def charge_positive(
         if sign == -wanted:
             request.notes.append(f"the voltage's response contradicts {hint} {given}; check it")
         sign, reason = wanted, f"{hint} says so"
-    elif sign:
-        reason = f"the voltage falls when it is positive; {hint} overrides this"
     elif both_ways and np.nanmin(current_a) >= -0.02 * peak_a:
         raise InputError(
             f"column {column} is never negative, yet the voltage shows both charge and discharge;"
             f" name the column that says which with {request.hint('mode_column')}, or set {hint}"
         )
+    elif sign:
+        reason = f"the voltage falls when it is positive; {hint} overrides this"
     elif modes and (agreement := np.nansum(modes[1] * current_a)):
         sign = int(np.sign(agreement))
         reason = f"{modes[0]} says discharge when it is positive; {hint} overrides this"

@@ -1,14 +1,12 @@
 """Splits a text file into rows of cells, at whichever separator makes a table of it."""
 
 import csv
-import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
 from evencell_sim.errors import InputError
-from evencell_sim.files.text import detect_encoding
 from evencell_sim.logs.header import HEAD_ROWS, Header, Row, find_header
 from evencell_sim.logs.options import LogOptions
 
@@ -52,9 +50,8 @@ def _split(lines: Iterable[str], separator: Separator, quotes: bool) -> Iterator
 
 
 class TextFile:
-    def __init__(self, file: io.BufferedReader, options: LogOptions) -> None:
-        encoding = detect_encoding(file.peek())
-        self._text = io.TextIOWrapper(file, encoding, errors="replace")
+    def __init__(self, text: Iterable[str], options: LogOptions) -> None:
+        self._text = text
         self.ends_mid_line = False
         self.line_count = 0
         lines = self._lines()
