@@ -18,33 +18,34 @@ from evencell_sim.files.board import load_board
 from evencell_sim.parallel import in_parallel
 
 BUDGET = {"cpu_pct": 25, "gap_ms": 150, "heap_kb": 60, "growth_kb": 0.5}
-PROBE = b"""
+PROBE = """
 import gc, time
 from evencell import app
-talk, state = app.App._talk, [0, 0, 0, 0, 0, 0]  # ticks, busy, gap, woke, heap, checked
-def probe(self, deadline_ms):
-    ticks = state[0] = state[0] + 1
-    if ticks > FIRST:
-        state[1] += time.ticks_diff(time.ticks_us(), state[3])
-    if ticks in (FIRST, LAST):
-        self._reply = self._server._reply = b""
-        gc.collect()
-        if ticks == LAST:
-            running = bool(self.controller.bms.balancer.expected_ma)
-            print("RESULT", state[1], state[2], state[4], gc.mem_alloc(), running, "END")
-        state[4], state[5] = gc.mem_alloc(), 0
-    talk(self, deadline_ms)
-    state[3] = time.ticks_us()
-from evencell.protection import Protection
-check = Protection.check
-def checked(self, elapsed_ms):
+from evencell.controller import Controller
+from evencell.runtime import Terminal
+
+S = [0, 0, 0, 0, 0, None, Terminal.talk, Controller.step]  # ticks, busy, gap, began, heap, BMS
+
+def step(self, board, elapsed_ms):
     now = time.ticks_us()
-    if state[5] and state[0] > FIRST:
-        state[2] = max(state[2], time.ticks_diff(now, state[5]))
-    state[5] = now
-    return check(self, elapsed_ms)
-app.App._talk, Protection.check = probe, checked
-app.main()
+    if S[0] > FIRST + 1:
+        S[2] = max(S[2], time.ticks_diff(now, S[3]))
+    S[0], S[3], S[5] = S[0] + 1, now, self.bms
+    S[7](self, board, elapsed_ms)
+
+def talk(self, deadline_ms):
+    if S[0] > FIRST:
+        S[1] += time.ticks_diff(time.ticks_us(), S[3])
+    if S[0] in (FIRST, LAST):
+        gc.collect()
+        if S[0] == LAST:
+            print("RESULT", S[1], S[2], S[4], gc.mem_alloc(), bool(S[5].balancer.expected_ma), "END")
+        S[4] = gc.mem_alloc()
+    S[6](self, deadline_ms)
+
+def main(argument):
+    Controller.step, Terminal.talk = step, talk
+    return app.main(argument)
 """
 
 
@@ -57,8 +58,8 @@ def measure(job: tuple[str, str]) -> dict[str, float]:
         keys, pack={"soc_pct": [rng.uniform(low, high) for _ in range(board.cells)]}
     )
     first, last = (seconds * 1000 // board.file.tick_ms for seconds in (12, 22))
-    probe = PROBE.replace(b"FIRST", b"%d" % first).replace(b"LAST", b"%d" % last)
-    pico = EmulatedBoard(uf2, scenario, {"main.py": probe}).pico
+    probe = PROBE.replace("FIRST", str(first)).replace("LAST", str(last))
+    pico = EmulatedBoard(uf2, scenario, probe).pico
     while b"END" not in pico.received:
         if b"Traceback" in pico.received or pico.time_s > 100:
             raise RuntimeError(pico.received[-600:].decode())

@@ -5,13 +5,13 @@ import json
 import sys
 
 from evencell.console import Console
-from evencell.controller import Controller, blank_sample
+from evencell.controller import Controller
 from evencell.server import Server
 from evencell.store import RamFiles
 from evencell_hal.board import Board
 from evencell_hal.compat import const
 from evencell_hal.loopback import LoopbackBoard
-from evencell_hal.records import Sample
+from evencell_hal.records import Sample, blank_sample
 
 _MAX_CONFIG = const(24000)
 

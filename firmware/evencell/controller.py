@@ -5,13 +5,8 @@ from evencell.memory import Memory
 from evencell.store import Files
 from evencell_hal.board import Board
 from evencell_hal.compat import Json, const
-from evencell_hal.records import Sample
 
 CONFIG_FORMAT = const(1)
-
-
-def blank_sample(config: Json) -> Sample:
-    return Sample(config["cells"], config["thermistors"], config["outputs"])
 
 
 class Controller:

@@ -1,6 +1,6 @@
 """What sensors report and what pins show. Integers only, filled in place."""
 
-from evencell_hal.compat import const
+from evencell_hal.compat import Json, const
 
 FULL_U16 = const(65535)
 NO_TEMPERATURE_DC = const(-2730)
@@ -28,6 +28,10 @@ class Sample:
         self.age_ms = 0
         self.invalid = BAD_CELLS | BAD_CURRENT | BAD_TEMPERATURE
         self.open_tap = -1  # tap 0 is the pack's negative end, tap n the top of cell n
+
+
+def blank_sample(config: Json) -> Sample:
+    return Sample(config["cells"], config["thermistors"], config["outputs"])
 
 
 class Gates:

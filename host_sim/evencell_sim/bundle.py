@@ -1,9 +1,8 @@
 """The files that go onto a board."""
 
 import json
-import re
 import subprocess
-from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,83 +13,103 @@ from evencell_sim.files.board import Board
 from evencell_sim.files.catalog import shipped_path
 from evencell_sim.files.cell import CellType
 from evencell_sim.hardware_config import board_config
+from evencell_sim.linker import link
 from evencell_sim.targets.sources import board_sources
 
 STATE_BYTES = 12 * 1024  # kept free for the records
 MPY_VERSION = 6
-_OTHER_PORT = {"rp2": "ports/stm32", "stm32": "ports/rp2"}
 
 
-def boot_script(pins: list[Any]) -> str:
-    return shipped_path("firmware/boot.py").read_text().replace(" = ()", f" = {tuple(pins)!r}")
+def _module_name(path: str) -> str:
+    return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
 
 
-def main_script() -> str:
-    return shipped_path("firmware/main.py").read_text()
+@lru_cache(maxsize=64)
+def _link(sources: tuple[tuple[str, str], ...], entry: str, loaded: tuple[str, ...]) -> str:
+    return link(dict(sources), entry, list(loaded))
 
 
-def _unused(config: dict[str, Any]) -> Callable[[str], bool]:
-    """Whether a module is a converter, policy or driver that a configuration never imports."""
-    hardware, sources = config["hardware"], board_sources()
-    wanted = [config["policy_module"], "evencell.estimators." + config["estimator"], "evencell.app"]
-    wanted += ["evencell.converters." + stage["circuit"] for stage in config["stages"]]
-    wanted += [f"evencell_hal.drivers.{name}" for name in (hardware["monitor"], "ina2xx")]
-    wanted += ["evencell.policies.none", "evencell.policies.always_on"]
-    used: set[str] = set()
-    while wanted:
-        name = wanted.pop().replace("-", "_").replace(".", "/") + ".py"
-        if name in sources and name not in used:
-            used.add(name)
-            wanted += re.findall(r"^from (evencell[\w.]+) import", sources[name].read_text(), re.M)
-    optional = re.compile(r".*/(converters|drivers)/(?!__init__)|.*/policies/(sequence|staircase)")
-    return lambda name: bool(optional.match(name)) and name not in used
+def programs(
+    firmware: Firmware, config: dict[str, Any], probe: str | None = None
+) -> dict[str, str]:
+    """The text of each Python file for a board, boot.py first.
+
+    `probe` is the text of a module whose `main` stands in for the live program's.
+    """
+    sources = {
+        _module_name(name): path.read_text("utf-8")
+        for name, path in board_sources(firmware).items()
+    }
+    sources["probe"], hardware = probe or "", config["hardware"]
+    chips = [
+        f"evencell_hal.ports.{hardware['port']}",
+        *(f"evencell_hal.drivers.{d}" for d in hardware["drivers"]),
+    ]
+    circuits = [f"evencell.converters.{stage['circuit']}" for stage in config["stages"]]
+    policy = [config["policy_module"]]
+    if any(stage.converter.equalises for stage in firmware.boot().balancer.stages):
+        policy.append("evencell.policies.sequence")
+    live = [*chips, *circuits, *policy, f"evencell.estimators.{config['estimator']}"]
+    kinds = ["evencell.estimators.", "evencell.policies."]
+    if hardware["port"] == "rp2":  # a pyboard has room for its own circuit only
+        kinds.append("evencell.converters.")
+    bench = live + [name for name in sources if name.startswith(tuple(kinds))]
+
+    def linked(entry: str, loaded: list[str]) -> str:
+        return _link(
+            tuple(sources.items()), entry, tuple(dict.fromkeys(n.replace("-", "_") for n in loaded))
+        )
+
+    boot = shipped_path("firmware/boot.py").read_text()
+    return {
+        "boot.py": boot.replace(" = ()", f" = {tuple(hardware['outputs'])!r}"),
+        "main.py": shipped_path("firmware/main.py").read_text(),
+        "evencell_live.py": linked("probe" if probe else "evencell.app", live),
+        "evencell_bench.py": linked("evencell.bench_app", bench),
+    }
 
 
-def compile_modules(
-    firmware: Firmware | None, port: str, leave_out: Callable[[str], bool] = lambda name: False
-) -> dict[str, bytes]:
-    """Line numbers are left out: they would cost a twelfth of the heap."""
+def compile_python(name: str, text: str) -> bytes:
+    """To .mpy, without line numbers: they would cost a twelfth of the heap."""
     import mpy_cross
 
-    modules = {}
     with TemporaryDirectory() as folder:
-        out = Path(folder, "out.mpy")
-        for name, source in board_sources(firmware).items():
-            if _OTHER_PORT[port] in name or leave_out(name):
-                continue
-            process = mpy_cross.run(
-                "-O3", "-s", Path(name).name, "-o", out, source, stderr=subprocess.PIPE
+        source, out = Path(folder, "in.py"), Path(folder, "out.mpy")
+        source.write_text(text, "utf-8")
+        process = mpy_cross.run("-O3", "-s", name, "-o", out, source, stderr=subprocess.PIPE)
+        errors = process.communicate()[1].decode()
+        if process.returncode:
+            raise InputError(
+                f"MicroPython cannot compile {name}: {errors.strip().splitlines()[-1]}"
             )
-            errors = process.communicate()[1].decode()
-            if process.returncode:
-                raise InputError(
-                    f"{source}: MicroPython cannot compile it: {' '.join(errors.split())}"
-                )
-            modules[name.removesuffix(".py") + ".mpy"] = out.read_bytes()
-    return modules
+        return out.read_bytes()
+
+
+def compiled_modules(firmware: Firmware | None) -> dict[str, bytes]:
+    """Every module by itself, unlinked."""
+    return {
+        name.removesuffix(".py") + ".mpy": compile_python(Path(name).name, path.read_text("utf-8"))
+        for name, path in board_sources(firmware).items()
+    }
 
 
 def stored_bytes(files: dict[str, bytes], block_bytes: int) -> int:
-    """Each file takes whole blocks, and each folder two."""
-    folders = {Path(name).parent for name in files}
-    return block_bytes * (
-        sum(-(-len(data) // block_bytes) for data in files.values()) + 2 * len(folders)
-    )
+    return block_bytes * sum(-(-len(data) // block_bytes) for data in files.values())
 
 
-def build_bundle(board: Board, cell: CellType, firmware: Firmware) -> dict[str, bytes]:
-    """Each file by its path on the board, boot.py first."""
+def build_bundle(
+    board: Board, cell: CellType, firmware: Firmware, probe: str | None = None
+) -> dict[str, bytes]:
+    """Each file by its name on the board."""
     config, mcu = board_config(board, cell, firmware), board.pins.mcu
     # New wiring is not to be driven before the user has checked it.
     config["settings"] = {"balancing": False} | config["settings"]
-    files = {
-        "boot.py": boot_script(config["hardware"]["outputs"]).encode(),
-        "main.py": main_script().encode(),
-    }
-    if mcu.port == "stm32":  # its filesystem has room for its own circuit only
-        files |= compile_modules(firmware, mcu.port, _unused(config))
-    else:
-        files |= compile_modules(firmware, mcu.port)
+    files = {}
+    for name, text in programs(firmware, config, probe).items():
+        if name.startswith("evencell"):
+            files[name.replace(".py", ".mpy")] = compile_python(name, text)
+        else:
+            files[name] = text.encode()
     files["config.json"] = json.dumps(config, separators=(",", ":")).encode()
     if (size := stored_bytes(files, mcu.block_bytes)) + STATE_BYTES > mcu.filesystem_bytes:
         raise InputError(

@@ -14,17 +14,17 @@ from evencell_sim.world import World
 class EmulatedBoard:
     """The chips read the scenario's pack as it starts; the gates do not act on it.
 
-    `files` are put in over the bundle. With `blank`, the filesystem is left empty.
+    `probe` is as for `build_bundle`. With `blank`, the filesystem is left empty.
     """
 
     def __init__(
         self,
         uf2: str | Path,
         scenario: Scenario,
-        files: dict[str, bytes] | None = None,
+        probe: str | None = None,
         blank: bool = False,
     ) -> None:
-        bundle = build_bundle(scenario.board, scenario.cell, scenario.firmware) | (files or {})
+        bundle = build_bundle(scenario.board, scenario.cell, scenario.firmware, probe)
         self.spec = json.loads(bundle["config.json"])["hardware"]
         self.pico = pico = Pico(uf2, None if blank else bundle)
         sample = World(scenario).sample()

@@ -50,7 +50,12 @@ class Pico:
         self.mcu.logger.error = lambda *_: None
         self.mcu.flash[_FS_OFFSET : _FS_OFFSET + len(disk)] = disk
         self.mcu.core.pc = _FLASH_ADDRESS
-        self._device.simulator.stopped = False
+        self._brake = self.mcu.clock.create_alarm(self._device.simulator.stop)
+        # rp2040py answers every USB read at once, with an empty packet if need be, and those
+        # interrupts take most of the processor. A real host is silent until it has data.
+        usb = self.mcu.usb_ctrl
+        self._answer_read, usb.on_endpoint_read = usb.on_endpoint_read, self._hold_read
+        self._held: tuple[int, int] | None = None
         self._to_board, self.received = bytearray(), bytearray()
         self._device.cdc.on_serial_data = self.received.extend
 
@@ -59,10 +64,30 @@ class Pico:
         return float(self.mcu.clock.nanos) * 1e-9
 
     def step(self) -> None:
-        cdc = self._device.cdc
-        while self._to_board and not cdc.tx_fifo.full:
-            cdc.send_serial_byte(self._to_board.pop(0))
+        """Run for 5 ms, of the board's time or of ours, whichever ends first."""
+        if self._held and self._to_board and self._device.cdc._initialized:
+            self._hold_read(*self._held)
+        self._device.simulator.stopped = False
+        self._brake.schedule(5_000_000)
         self._device.simulator._execute_batch()
+
+    def step_exactly(self, cycles: int = 20_000) -> None:
+        """Far slower than `step`, in which PIO gets only one cycle for each instruction."""
+        core, tick, advance = self.mcu.core, self.mcu.clock.tick, self.mcu.pio[0].advance
+        while cycles > 0:
+            for _ in range(1 if core.waiting else core.execute_instruction()):
+                tick(8)
+                advance(1)
+                cycles -= 1
+
+    def _hold_read(self, endpoint: int, size: int) -> None:
+        if endpoint:
+            self._held = None if self._to_board else (endpoint, size)
+            for byte in self._to_board[:size]:
+                self._device.cdc.send_serial_byte(byte)
+            del self._to_board[:size]
+        if not (endpoint and self._held):
+            self._answer_read(endpoint, size)
 
     def run(self, seconds: float) -> None:
         end_s = self.time_s + seconds

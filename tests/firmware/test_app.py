@@ -115,7 +115,7 @@ def test_a_bench_run_drives_real_pins_only_on_request(drive_pins):
 
 HEAP_LOCK = """
 import json, micropython
-from evencell.controller import blank_sample
+from evencell_hal.records import blank_sample
 from evencell.bms import Bms
 from evencell_hal.board import Output
 from evencell_hal.drivers.ltc6811 import pec

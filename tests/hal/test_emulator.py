@@ -25,31 +25,34 @@ pytestmark = [
 # Shows the given drives in turn through the real port, as a tick would, and marks each on GP25.
 SHOW = """
 import json, time, machine
-from evencell.controller import blank_sample
 from evencell_hal.hardware import Hardware
 from evencell_hal.ports.rp2 import Port
-from evencell_hal.records import Drive
-config = json.load(open("config.json"))
-board = Hardware(Port(config["hardware"]), config["hardware"], blank_sample(config))
-mark = machine.Pin(25, machine.Pin.OUT)
-for patterns in PATTERNS:
-    drive = Drive(len(patterns))
-    for gates, numbers in zip(drive.gates, patterns):
-        gates.set(*numbers)
-    board.drive(drive)
-    board.drive(drive)
-    board.sample()
-    time.sleep_us(500)
-    mark(1)
-    time.sleep_us(900)
-    mark(0)
-board.off()
-print("END")
+from evencell_hal.records import Drive, blank_sample
+def main(argument):
+    config = json.load(open("config.json"))
+    board = Hardware(Port(config["hardware"]), config["hardware"], blank_sample(config))
+    mark = machine.Pin(25, machine.Pin.OUT)
+    print("READY")
+    time.sleep_ms(20)
+    for patterns in PATTERNS:
+        drive = Drive(len(patterns))
+        for gates, numbers in zip(drive.gates, patterns):
+            gates.set(*numbers)
+        board.drive(drive)
+        board.drive(drive)
+        board.sample()
+        time.sleep_us(500)
+        mark(1)
+        time.sleep_us(900)
+        mark(0)
+    board.off()
+    print("END")
+    time.sleep(100)
 """
 
 
-def emulated(name, files=None, **options):
-    return EmulatedBoard(UF2, load_scenario(name, settings={"balancing": True}), files, **options)
+def emulated(name, probe=None, **options):
+    return EmulatedBoard(UF2, load_scenario(name, settings={"balancing": True}), probe, **options)
 
 
 def record(pico, pins):
@@ -101,10 +104,12 @@ def test_gate_waveforms_at_the_pins(name):
     if name == "half-bridge":
         points.append(rig.settle("all", points[0].volts, [-1.0] * 6))
     patterns = [[list(vars(gates).values()) for gates in point.gates] for point in points]
-    emulator = emulated(name, {"main.py": f"PATTERNS = {json.dumps(patterns)}\n{SHOW}".encode()})
+    emulator = emulated(name, SHOW.replace("PATTERNS", json.dumps(patterns)))
     pico, channels = emulator.pico, emulator.spec["channels"]
     logs, marks = [record(pico, channel["pins"]) for channel in channels], record(pico, [25])
-    run_until(pico, lambda: b"END" in pico.received, 10)
+    run_until(pico, lambda: b"READY" in pico.received, 10)
+    pico.step = pico.step_exactly
+    run_until(pico, lambda: b"END" in pico.received, 1)
     windows = [(start, end) for (start, high), (end, _) in pairwise(marks) if high]
     assert len(windows) == len(points) >= 3
 
@@ -122,7 +127,7 @@ def test_gate_waveforms_at_the_pins(name):
                 longest_ns[mask] = max(
                     longest_ns.get(mask, 0), (duty / 65535 + 0.005) * 1e9 / channel.freq_hz
                 )
-        assert all(end - start <= longest_ns[mask] for start, end, mask in pulses)
+        assert [p for p in pulses if p[1] - p[0] > longest_ns.get(p[2], 0)] == []
         assert all(b[0] - a[1] >= max(channel.dead_ns, 1) for a, b in pairwise(pulses))
         for gates, (first, last) in zip(wanted, windows, strict=True):
             for mask, duty in ((gates.on_mask, gates.on_u16), (gates.then_mask, gates.then_u16)):
@@ -136,15 +141,20 @@ def test_gate_waveforms_at_the_pins(name):
 
 FAULTY = """
 import machine, micropython
-from evencell import app, balancer
-update = balancer.Balancer.update
+from evencell import app
+from evencell.balancer import Balancer
+UPDATE = Balancer.update
+def hang():
+    while True:
+        machine.idle()
 def faulty(self, *arguments):
     if self.expected_ma:
         print("NOW")
         FAULT
-    update(self, *arguments)
-balancer.Balancer.update = faulty
-app.main()
+    UPDATE(self, *arguments)
+def main(argument):
+    Balancer.update = faulty
+    return app.main(argument)
 """
 
 
@@ -154,13 +164,13 @@ app.main()
     [
         ("1 / 0", 0.05),
         ("machine.soft_reset()", 0.05),
-        ("micropython.kbd_intr(3); print('PRESS'); exec('while 1: machine.idle()')", 0.1),
-        ("exec('while 1: machine.idle()')", 2.1),
+        ("micropython.kbd_intr(3); print('PRESS'); hang()", 0.1),
+        ("hang()", 2.1),
     ],
     ids=["exception", "soft reset", "KeyboardInterrupt", "hang"],
 )
 def test_every_way_out_leaves_the_pins_low(name, fault, within_s):
-    emulator = emulated(name, {"main.py": FAULTY.replace("FAULT", fault).encode()})
+    emulator = emulated(name, FAULTY.replace("FAULT", fault))
     pico = emulator.pico
     log = record(pico, emulator.spec["outputs"])
     run_until(pico, lambda: b"NOW" in pico.received, 20)
@@ -193,7 +203,7 @@ def on_a_socket(pico):
     def pump(listener):
         client = None
         while not stop.is_set():
-            if select.select([client or listener], [], [], 0)[0]:
+            if select.select([client or listener], [], [], 0.002)[0]:
                 if client is None:
                     client = listener.accept()[0]
                 else:

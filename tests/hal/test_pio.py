@@ -1,5 +1,6 @@
 """The PIO program on the simulated state machine: no image is needed."""
 
+import ast
 from contextlib import closing
 
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from evencell_sim.files.pins import MCUS
+from evencell_sim.linker.merge import merge
 from evencell_sim.machine.peripherals import Peripherals
 from evencell_sim.machine.sandbox import Sandbox
 from evencell_sim.targets.sources import board_sources
@@ -19,10 +21,16 @@ def pattern_output(width, padding):
     modules = peripherals.modules(None) | dict.fromkeys(
         ("gc", "os", "select", "sys", "time", "micropython")
     )
-    sandbox = Sandbox(board_sources(), modules, {})
-    sandbox.run("import evencell_hal.ports.rp2", "test")
-    output = sandbox.modules["evencell_hal.ports.rp2"].PatternOutput(
-        0, list(range(width)), padding, {}
+    sources = {
+        name.removesuffix(".py").removesuffix("/__init__").replace("/", "."): path.read_text()
+        for name, path in board_sources().items()
+    }
+    sources["test"] = "from evencell_hal.ports.rp2 import PatternOutput\nmain = PatternOutput"
+    text = ast.unparse(ast.fix_missing_locations(merge(sources, "test", [])))
+    output = (
+        Sandbox({"test.py": text}, modules, {})
+        .run("test.py")
+        .main(0, list(range(width)), padding, {})
     )
     return output, peripherals.sources[0]
 

@@ -45,4 +45,4 @@ def test_the_wiring_page_is_that_of_the_board_file(name):
 def test_a_pyboard_bundle_leaves_room_for_state(name):
     files = bundle(name)
     assert stored_bytes(files, 512) + STATE_BYTES <= 95 * 1024
-    assert b"'X1'" in files["boot.py"] and files["evencell/bms.mpy"][:2] == b"M\x06"
+    assert b"'X1'" in files["boot.py"] and files["evencell_live.mpy"][:2] == b"M\x06"

@@ -19,20 +19,7 @@ _IDENTIFY = (
     "import "
     "sys,json;i=sys.implementation;print(json.dumps([sys.platform,i.version[:2],i._mpy&255]))"
 )
-_PREPARE = """
-import os
-open('maintenance', 'w').close()
-os.sync()
-def sweep(path):
-    if os.stat(path)[0] & 0x4000:
-        for name in os.listdir(path):
-            sweep(path + '/' + name)
-    elif path not in {keep!r}:
-        os.remove(path)
-for name in os.listdir():
-    if name.startswith('evencell') or name == 'crash.txt':
-        sweep(name)
-"""
+_PREPARE = "import os;open('maintenance','w').close();os.sync()"
 _DIGEST = """
 import hashlib, os, binascii
 os.sync()
@@ -117,12 +104,10 @@ def flash(port: str, files: dict[str, bytes], platform: str, say: Callable[[str]
     say(f"Found MicroPython {_check_micropython(port, platform)}; copying {len(files)} files.")
     with TemporaryDirectory() as folder:
         for name, data in files.items():
-            Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
             Path(folder, name).write_bytes(data)
-        tops = dict.fromkeys(name.partition("/")[0] for name in files)
-        prepare, digest = _PREPARE.format(keep=tuple(files)), _DIGEST.format(names=tuple(files))
+        digest = _DIGEST.format(names=tuple(files))
         found = _mpremote(
-            port, "exec", prepare, "+", "cp", "-r", *tops, ":", "+", "exec", digest, folder=folder
+            port, "exec", _PREPARE, "+", "cp", *files, ":", "+", "exec", digest, folder=folder
         )
     if found != sha256(b"".join(files.values())).hexdigest():
         raise LinkError(f"{port}: the files did not arrive whole; outputs stay off; flash again")

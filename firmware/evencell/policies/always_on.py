@@ -4,7 +4,7 @@ from evencell.converters import Converter
 from evencell.policies import Policy
 from evencell.settings import Settings
 from evencell.view import View
-from evencell_hal.compat import const
+from evencell_hal.compat import Any, const, load
 
 _WATCH_MS = const(600000)
 
@@ -12,11 +12,9 @@ _WATCH_MS = const(600000)
 class AlwaysOn(Policy):
     def __init__(self, converter: Converter, settings: Settings) -> None:
         super().__init__(converter, settings)
-        self._sequence = None
+        self._sequence: Any = None
         if converter.equalises:
-            from evencell.policies.sequence import Sequence
-
-            self._sequence = Sequence(self)
+            self._sequence = load("evencell.policies.sequence").Sequence(self)
         self._best_mv = 1000000
         self._stalled_ms = 0
 
@@ -35,7 +33,7 @@ class AlwaysOn(Policy):
         return [self._sequence.effort(view) if self._sequence else 1.0] * len(view.unit_mv)
 
     def balanced(self, want: list[float]) -> bool:
-        return self._sequence.balanced() if self._sequence else self._stalled_ms >= _WATCH_MS
+        return bool(self._sequence.balanced() if self._sequence else self._stalled_ms >= _WATCH_MS)
 
 
 POLICY = AlwaysOn

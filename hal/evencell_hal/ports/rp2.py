@@ -59,6 +59,8 @@ class PatternOutput(Output):
 class Port(ports.Port):
     def __init__(self, spec: Json) -> None:
         super().__init__(spec)
+        for block in (0, 1):  # the program that ran before this one may have left its own
+            rp2.PIO(block).remove_program()
         self._patterns = 0
         self._programs: Json = {}
 

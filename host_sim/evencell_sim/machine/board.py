@@ -8,15 +8,13 @@ from threading import Thread
 from types import SimpleNamespace
 from typing import Any
 
-from evencell.controller import blank_sample
-from evencell_hal.records import FULL_U16, Drive
-from evencell_sim.bundle import boot_script, main_script
+from evencell_hal.records import FULL_U16, Drive, blank_sample
+from evencell_sim.bundle import programs
 from evencell_sim.files.scenario import Scenario
 from evencell_sim.hardware_config import board_config
 from evencell_sim.machine.peripherals import Peripherals
 from evencell_sim.machine.sandbox import Sandbox
 from evencell_sim.machine.wiring import Wiring
-from evencell_sim.targets.sources import board_sources
 
 _WRAP = 1 << 30
 
@@ -53,7 +51,7 @@ class SimulatedBoard:
         self.host_is_reading = True
         self.error: BaseException | None = None  # what last ended main.py
         self.saves_while_switching = 0
-        self._sources, self._start_ms = board_sources(scenario.firmware), start_ms
+        self._sources, self._start_ms = programs(scenario.firmware, config), start_ms
         self._until_s = 0.0
         self._raise: BaseException | None = None
         self._hang = self._closed = False
@@ -131,10 +129,11 @@ class SimulatedBoard:
         sandbox = Sandbox(
             self._sources, self._modules(), {"open": self._open, "print": self._print}
         )
+        sandbox.modules["sys"].modules = sandbox.modules
         try:
             try:
-                sandbox.run(boot_script(self.spec["outputs"]), "boot.py")
-                sandbox.run(main_script(), "main.py")
+                sandbox.run("boot.py")
+                sandbox.run("main.py")
             except (Exception, KeyboardInterrupt) as error:
                 self.error = error
                 self._print(repr(error))

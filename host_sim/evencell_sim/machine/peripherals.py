@@ -69,7 +69,8 @@ class Peripherals:
         if self._mcu.port == "stm32":
             return {"machine": machine, "pyb": SimpleNamespace(Timer=make_timer, usb_mode=str)}
         machine.PWM = self._pwm
-        flags = SimpleNamespace(OUT_LOW=0, SHIFT_RIGHT="right")
+        flags = partial(lambda block: SimpleNamespace(remove_program=lambda: None))
+        vars(flags).update(OUT_LOW=0, SHIFT_RIGHT="right")
         return {
             "machine": machine,
             "rp2": SimpleNamespace(

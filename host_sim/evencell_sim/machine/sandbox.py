@@ -1,49 +1,36 @@
 """A private set of modules, so that board code finds `machine` and a reset forgets everything."""
 
 import builtins
-from functools import cache
-from pathlib import Path
+from collections.abc import Mapping
+from functools import lru_cache
 from types import CodeType, ModuleType
 from typing import Any
 
 _SHARED = ("array", "binascii", "json", "math", "struct")
 
 
-@cache
-def _compile(path: Path) -> CodeType:
-    return compile(path.read_bytes(), path, "exec")
+@lru_cache(maxsize=64)
+def _compile(text: str, name: str) -> CodeType:
+    return compile(text, name, "exec")
 
 
 class Sandbox:
     def __init__(
-        self, sources: dict[str, Path], modules: dict[str, Any], names: dict[str, Any]
+        self, files: Mapping[str, str], modules: dict[str, Any], names: dict[str, Any]
     ) -> None:
-        self._sources = sources
+        self._files = files
         self.modules = modules | {name: __import__(name) for name in _SHARED}
         self._builtins = vars(builtins) | names | {"__import__": self._import}
 
-    def run(self, text: str, name: str) -> None:
-        exec(compile(text, name, "exec"), {"__builtins__": self._builtins, "__name__": "__main__"})
+    def run(self, file: str) -> ModuleType:
+        module = ModuleType(file.removesuffix(".py"))
+        vars(module)["__builtins__"] = self._builtins
+        exec(_compile(self._files[file], file), vars(module))
+        return module
 
-    def _import(
-        self, name: str, _: Any = None, __: Any = None, names: Any = (), level: int = 0
-    ) -> Any:
-        module = self._load(name)
-        for child in names or ():
-            if not hasattr(module, child):
-                self._load(f"{name}.{child}")
-        return module if names else self.modules[name.partition(".")[0]]
-
-    def _load(self, name: str) -> Any:
+    def _import(self, name: str, *_: Any) -> Any:
         if name not in self.modules:
-            parent, _, child = name.rpartition(".")
-            package, stem = self._load(parent) if parent else None, name.replace(".", "/")
-            path = self._sources.get(f"{stem}.py") or self._sources.get(f"{stem}/__init__.py")
-            if path is None:
+            if f"{name}.py" not in self._files:
                 raise ImportError(f"no module named {name!r}")
-            self.modules[name] = module = ModuleType(name)
-            vars(module)["__builtins__"] = self._builtins
-            exec(_compile(path), vars(module))
-            if package:
-                setattr(package, child, module)
+            self.modules[name] = self.run(f"{name}.py")
         return self.modules[name]

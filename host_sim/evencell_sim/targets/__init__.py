@@ -29,10 +29,10 @@ def open_target(
         with micropython_link(scenario.firmware) as link:
             yield LinkedTarget(name, link)
     elif name == "emulator":
-        from evencell_sim.bundle import compile_modules
+        from evencell_sim.bundle import compiled_modules
         from evencell_sim.emulator import Pico
 
-        files = compile_modules(scenario.firmware, "rp2")
+        files = compiled_modules(scenario.firmware)
         files["main.py"] = b"from evencell.bench import serve\nserve()\n"
         yield LinkedTarget(name, Link(Pico(uf2, files), name, 20.0, 90.0))
     elif name == "wired":
