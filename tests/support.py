@@ -18,6 +18,13 @@ def need(present, reason):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
+def data_path(name):
+    """A file of the laboratory logs, which are not part of the repository."""
+    folder = Path(os.environ.get("EVENCELL_DATA", ROOT.parent / "shared/data"))
+    need(folder.is_dir(), "no laboratory logs: set EVENCELL_DATA (see docs/estimator.md)")
+    return folder / name
+
+
 def need_micropython():
     need(find_micropython(), "no micropython command on PATH")
 

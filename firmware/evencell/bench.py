@@ -6,6 +6,7 @@ import sys
 
 from evencell.console import Console
 from evencell.controller import Controller
+from evencell.replay import Replay
 from evencell.server import Server
 from evencell.store import RamFiles
 from evencell_hal.board import Board
@@ -38,6 +39,7 @@ class Bench(Console):
         """Begin a new run, with an empty memory."""
         self._text = ""
         self._files = RamFiles()
+        self._replay: Replay | None = None
         self._show_pins = argument == "pins"
         self.controller = None
         self.board = LoopbackBoard(Sample(0, 0, 0), self._pins)
@@ -68,6 +70,20 @@ class Bench(Console):
         self.running().step(self.board, int(elapsed_ms))
         self.ticks += 1
         return self.board.reply
+
+    def do_replay(self, argument: str) -> str:
+        """As START, for the estimator alone."""
+        config, self._text = json.loads(self._text), ""
+        self._replay = Replay(config)
+        return ""
+
+    def do_feed(self, argument: str) -> str:
+        """Rows of a log, with semicolons between them."""
+        if self._replay is None:
+            raise ValueError("send CONFIG and REPLAY first")
+        self.ticks += 1
+        rows = [[int(word) for word in row.split(",")] for row in argument.split(";")]
+        return json.dumps([self._replay.feed(row) for row in rows])
 
     def do_bye(self, argument: str) -> str:
         self.finished = True

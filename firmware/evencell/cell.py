@@ -22,6 +22,7 @@ class Cell:
         self.capacity_mah: int = spec["capacity_mah"]
         self.full_mv: int = spec["full_mv"]
         self.empty_mv: int = spec["empty_mv"]
+        self.error_mv: float = spec["model_error_mv"]
         self.tau_s: list[float] = spec["tau_s"]
         self.hysteresis_rate: float = spec["hysteresis_rate"]
         self.gassing_pct: float = spec["gassing_pct"]
@@ -33,13 +34,14 @@ class Cell:
         # Series resistance, then each RC pair; temperature by temperature within each.
         self._tables_uohm: list[list[int]] = spec["tables_uohm"]
 
-    def ocv_mv(self, soc_pct: float, hysteresis: float = 0.0) -> float:
-        """`hysteresis` runs from -1 after a discharge to 1 after a charge."""
+    def ocv_and_gap_mv(self, soc_pct: float) -> tuple[float, float]:
+        """The OCV, and how far hysteresis takes it up after a charge or down after a discharge."""
         index, part = locate(self._soc_bp, soc_pct * 100)
-        ocv_uv = self._ocv_uv
-        low_uv = ocv_uv[index] + hysteresis * self._hysteresis_uv[index]
-        high_uv = ocv_uv[index + 1] + hysteresis * self._hysteresis_uv[index + 1]
-        return (low_uv + (high_uv - low_uv) * part) / 1000
+        ocv_uv, gap_uv = self._ocv_uv[index], self._hysteresis_uv[index]
+        return (
+            (ocv_uv + (self._ocv_uv[index + 1] - ocv_uv) * part) / 1000,
+            (gap_uv + (self._hysteresis_uv[index + 1] - gap_uv) * part) / 1000,
+        )
 
     def soc_pct(self, ocv_mv: float) -> float:
         index, part = locate(self._ocv_uv, ocv_mv * 1000)

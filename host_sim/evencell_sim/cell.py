@@ -127,7 +127,7 @@ class SimCell:
         self.slope_v_per_pct = (volts[index + 1] - volts[index]) / width_pct
         self._gap_slope = (gaps[index + 1] - gaps[index]) / width_pct
         if not 0 <= soc_pct <= 100:
-            steep = _PAST_END_PER_SOC * kind.full_v / 100 / (1 if soc_pct < 0 else 20)
+            steep = _PAST_END_PER_SOC * kind.full_v / 100 / (1 if soc_pct < 0 else 4)
             self.slope_v_per_pct, self._gap_slope = max(self.slope_v_per_pct, steep), 0.0
             self._from_pct, self._to_pct = (-1e9, 0.0) if soc_pct < 0 else (100.0, 1e9)
             index = 0 if soc_pct < 0 else -1

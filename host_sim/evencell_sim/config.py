@@ -17,7 +17,7 @@ from evencell_sim.files.board import Board
 from evencell_sim.files.cell import CellType
 from evencell_sim.files.schema import naming
 
-DEFAULT_ESTIMATOR = "counting"
+DEFAULT_ESTIMATOR = "kalman"
 
 
 @dataclass(frozen=True)
@@ -94,6 +94,12 @@ def _import_policy(path: Path) -> str:
     return name
 
 
+def check_estimator(name: str) -> str:
+    if name not in estimators.NAMES:
+        raise InputError(f"estimator: none named {name!r}; {suggest(name, estimators.NAMES)}")
+    return name
+
+
 def _check_settings(config: dict[str, Any], changes: dict[str, Any]) -> None:
     """Add `changes` to the configuration if the firmware's own checks pass them."""
     settings = Settings(config, default_rules(config))
@@ -124,11 +130,6 @@ def configure(
     policy_path = ((folder or Path()) / policy).resolve() if policy.endswith(".py") else None
     if not policy_path and policy not in policies.NAMES:
         raise InputError(f"policy: no policy named {policy!r}; {suggest(policy, policies.NAMES)}")
-    estimator = estimator or DEFAULT_ESTIMATOR
-    if estimator not in estimators.NAMES:
-        raise InputError(
-            f"estimator: none named {estimator!r}; {suggest(estimator, estimators.NAMES)}"
-        )
     most_a = board.file.max_current_a
     config = {
         "format": CONFIG_FORMAT,
@@ -143,7 +144,7 @@ def configure(
         "peak_charge_ma": _milli(min(cell.peak_charge_a, most_a)),
         "peak_discharge_ma": _milli(min(cell.peak_discharge_a, most_a)),
         "cell": cell_config(cell),
-        "estimator": estimator,
+        "estimator": check_estimator(estimator or DEFAULT_ESTIMATOR),
         "policy_module": _import_policy(policy_path)
         if policy_path
         else f"evencell.policies.{policy}",

@@ -1,6 +1,8 @@
 """Loads and chargers: the current that a step asks of the pack."""
 
-from evencell_sim.errors import InputError
+from math import inf
+
+from evencell_sim.files.profile import Profile
 from evencell_sim.files.steps import Step
 from evencell_sim.world import World
 
@@ -46,7 +48,19 @@ class Hold(Load):
         return max(0.0, min(*amps, self._most_a))
 
 
-def make_load(step: Step, before: Step | None, world: World) -> Load:
+class Follow(Load):
+    """A logged current, averaged over each step so that its charge is kept."""
+
+    def __init__(self, step: Step, world: World, profile: Profile) -> None:
+        super().__init__(step, world)
+        self._profile = profile
+        self.duration_s = min(profile.time_s[-1], step.duration_s if step.timed else inf)
+
+    def demand_a(self, time_s: float, step_s: float) -> float:
+        return (self._profile.charge_at(time_s + step_s) - self._profile.charge_at(time_s)) / step_s
+
+
+def make_load(step: Step, before: Step | None, world: World, profiles: dict[str, Profile]) -> Load:
     if step.kind == "hold":
         kind = world.cells[0].kind
         most_a = min(kind.capacity_ah, kind.max_charge_a)
@@ -54,5 +68,5 @@ def make_load(step: Step, before: Step | None, world: World) -> Load:
             most_a = abs(before.value)
         return Hold(step, world, most_a)
     if step.kind == "follow":
-        raise InputError("Follow needs a log reader")
+        return Follow(step, world, profiles[step.log])
     return Load(step, world)

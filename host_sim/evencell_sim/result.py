@@ -51,6 +51,7 @@ class Result:
     balancer: dict[str, float] = field(default_factory=dict)
     events: list[dict[str, Any]] = field(default_factory=list)
     events_dropped: int = 0
+    notes: list[str] = field(default_factory=list)  # what was assumed in reading logs
     violations: list[dict[str, Any]] = field(default_factory=list)
     trace: list[TraceRow] = field(default_factory=list, repr=False)
     status: dict[str, Any] = field(default_factory=dict, repr=False)  # the firmware's last

@@ -45,7 +45,7 @@ class Run:
         before = None
         for _ in range(self.scenario.file.repeat):
             for step in self.scenario.steps:
-                self._play_step(step, make_load(step, before, self.world))
+                self._play_step(step, make_load(step, before, self.world, self.scenario.profiles))
                 before = step
         return self._finish()
 
@@ -178,6 +178,9 @@ class Run:
             "from_mains_wh": world.mains_ws / 3600,
         }
         result.violations = list(world.violations.found.values())
+        result.notes = [
+            note for profile in self.scenario.profiles.values() for note in profile.notes
+        ]
         result.trace = self._trace.rows
         return result
 

@@ -13,8 +13,13 @@ import pytest
 from evencell_sim import load_scenario, simulate
 from evencell_sim.emulated_board import EmulatedBoard
 from evencell_sim.files.board import load_board
+from evencell_sim.files.cell import load_cell
+from evencell_sim.logs import read_log
 from evencell_sim.operating import Rig
+from evencell_sim.replay import replay
+from evencell_sim.targets import open_target
 from rigs import evencell
+from support import data_path
 
 UF2 = os.environ.get("EVENCELL_UF2")
 pytestmark = [
@@ -92,6 +97,17 @@ def test_a_closed_loop_run_agrees_with_the_host_in_32_bit_floats():
     assert pico.soc_pct == pytest.approx(host.soc_pct, abs=0.01)
     assert pico.soc_estimate_pct == pytest.approx(host.soc_estimate_pct, abs=0.02)
     assert pico.balancer["taken_wh"] > 0 and not pico.violations
+
+
+def test_the_estimate_in_32_bit_floats_stays_within_a_tenth_of_a_point():
+    cell, log = (
+        load_cell("panasonic-18650pf"),
+        read_log(data_path("panasonic_18650pf/drive_us06_0c.csv")),
+    )
+    with open_target("emulator", None, UF2) as pico:
+        assert replay(log, cell, target=pico).soc_pct == pytest.approx(
+            replay(log, cell).soc_pct, abs=0.1
+        )
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ DEAD = [{"kind": "dead-module", "cell": 2}]
 )
 def test_bulk_equalise_trickle_stop(changes):
     result = simulate("coaxial-charge", step_s=5, **changes)
-    phases = [name for name in names(result) if not name.startswith("balanc")]
+    phases = [name for name in names(result) if not name.startswith(("balanc", "recal"))]
     assert phases == ["bulk", "equalise", "trickle", "stopped"]
     assert [s["ended_by"] for s in result.steps] == ["bms", "balanced"]
     assert max(result.cell_v) - min(result.cell_v) < 0.05 and min(result.soc_pct) > 98

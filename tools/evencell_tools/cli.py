@@ -14,6 +14,8 @@ _COMMANDS = (
     "reproduce",
     "design",
     "spice",
+    "fit",
+    "replay",
     "list",
     "build",
     "flash",

@@ -74,7 +74,7 @@ def _ask_for_maintenance(port: str) -> bool:
                 link.ask("BYE")
         except LinkError:
             return False
-        link.patience_s = 20.0
+        link.patience_s *= 10
         while link.ask_json("HELLO")["mode"] != "live":
             sleep(0.1)
         link.ask("MAINTENANCE")
@@ -100,7 +100,7 @@ def flash(port: str, files: dict[str, bytes], platform: str, say: Callable[[str]
     running = _ask_for_maintenance(port)
     if running:
         say("Stopping the running firmware.")
-    _reach_repl(port, 90 if running else 8)
+    _reach_repl(port, 300 if running else 8)
     say(f"Found MicroPython {_check_micropython(port, platform)}; copying {len(files)} files.")
     with TemporaryDirectory() as folder:
         for name, data in files.items():
@@ -119,7 +119,7 @@ def await_firmware(port: str, wait_s: float = 60.0) -> None:
     deadline_s, reason = monotonic() + wait_s, ""
     while monotonic() < deadline_s:
         try:
-            with open_link(port, patience_s=deadline_s - monotonic()) as link:
+            with open_link(port, patience_s=15.0) as link:
                 link.ask("HELLO")
                 return
         except (InputError, LinkError) as error:

@@ -26,6 +26,7 @@ def headline(result: Result) -> list[str]:
         f"Cells stayed between {result.cell_v_min:.3f} and {result.cell_v_max:.3f} V.",
         f"The balancer took {energy['taken_wh']:.2f} Wh, delivered {energy['delivered_wh']:.2f} Wh "
         f"and lost {energy['lost_wh']:.2f} Wh.",
+        *(f"Note: {note}" for note in result.notes),
     ]
 
 

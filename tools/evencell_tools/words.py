@@ -27,6 +27,7 @@ _EVENTS = {
         "the saved records are damaged, or do not fit this firmware; check the settings",
         "",
     ),
+    "recalibrated": ("SOC corrected from the voltage", "points"),
     "dead_module": ("dead module: it is left out of equalising; replace it", ""),
     "bulk": ("bulk charge", ""),
     "equalise": ("equalising", ""),

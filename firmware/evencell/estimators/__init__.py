@@ -6,7 +6,7 @@ from evencell.events import EventLog
 from evencell.readings import Readings
 from evencell_hal.compat import Json, load
 
-NAMES = ("counting", "voltage")
+NAMES = ("kalman", "counting", "voltage")
 
 
 def build_estimator(config: Json, cell: Cell, readings: Readings, events: EventLog) -> Counting:

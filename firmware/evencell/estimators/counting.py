@@ -24,6 +24,7 @@ class Counting:
     """Ticks only add to a window. A closed window is worked off a few cells each tick."""
 
     window_ms = 1000
+    logs_jumps = True
 
     def __init__(self, cell: Cell, readings: Readings, events: EventLog) -> None:
         cells, pairs = len(readings.cell_mv), len(cell.tau_s)
@@ -36,6 +37,11 @@ class Counting:
         self.capacity_mah = [float(cell.capacity_mah)] * cells
         self.capacity_sigma = [0.0] * cells  # as a fraction
         self.resistance_scale = [1.0] * cells
+        self.offset_pct_h = [0.0] * cells  # the current sensor's, as each cell sees it
+        self._anchored = [False] * cells
+        self._full_mv = cell.ocv_and_gap_mv(99.3)[0] + cell.ocv_and_gap_mv(99.3)[1]
+        self._empty_mv = cell.ocv_and_gap_mv(0.5)[0] - cell.ocv_and_gap_mv(0.5)[1]
+        self._logged_s = -60
         # The current through each RC pair's resistor: the pack's part, and each cell's own.
         self._lagged_ma = [0.0] * pairs
         self._lagged_balance_ma = [[0.0] * pairs for _ in range(cells)]
@@ -82,6 +88,10 @@ class Counting:
         self.sigma_pct = list(sigma_pct)
         self.ready = True
 
+    def doubt(self, sigma_pct: float) -> None:
+        """Charge of about this much has passed uncounted."""
+        self.sigma_pct = [min(30.0, sigma + sigma_pct) for sigma in self.sigma_pct]
+
     def set_soc(self, index: int, soc_pct: float) -> None:
         self.soc_ppb[index] = int(clamp(soc_pct, 0.0, 100.0) * PPB_PER_PCT)
 
@@ -103,13 +113,38 @@ class Counting:
         """How far hysteresis and a doubtful resistance could move a voltage-based SOC."""
         cell, soc = self.cell, self.soc_ppb[index] / PPB_PER_PCT
         ohms = cell.resistances_ohm(soc, self.readings.temperature_dc(index))
-        ocv_mv = cell.ocv_mv(soc)
-        doubt_mv = 5 + cell.ocv_mv(soc, 1.0) - ocv_mv + abs(self.readings.pack_ma) * sum(ohms) / 2
+        ocv_mv, gap_mv = cell.ocv_and_gap_mv(soc)
+        doubt_mv = cell.error_mv + gap_mv + abs(self.readings.pack_ma) * sum(ohms) / 2
         return (cell.soc_pct(ocv_mv + doubt_mv) - cell.soc_pct(ocv_mv - doubt_mv)) / 2
 
-    def correct(self, index: int, window: Window, moved_pct: float) -> None:
-        """Called for each cell once its charge is counted. Counting only grows less sure."""
+    def correct(self, index: int, window: Window, moved_pct: float, anchor_pct: float) -> float:
+        """The points to add to a cell's counted SOC. `anchor_pct` is its known SOC, or -1."""
+        if anchor_pct >= 0:
+            self.sigma_pct[index] = 0.5
+            return anchor_pct - self.soc_ppb[index] / PPB_PER_PCT
         self.sigma_pct[index] = min(30.0, self.sigma_pct[index] + abs(moved_pct) * 0.01)
+        return 0.0
+
+    def _anchor_pct(self, index: int, window: Window) -> float:
+        """100 or 0 as a cell arrives at full or empty under a light load; otherwise -1."""
+        if not window.samples:
+            return -1.0
+        cell_mv, pack_ma = window.sum_mv[index] / window.samples, window.sum_ma / window.samples
+        if self._empty_mv < cell_mv < self._full_mv:
+            margin_mv = self._full_mv / 100
+            if self._empty_mv + margin_mv < cell_mv < self._full_mv - margin_mv:
+                self._anchored[index] = False
+            return -1.0
+        full = cell_mv >= self._full_mv
+        # A cold or hard-worked cell shows its empty voltage with much charge still in it.
+        loads_ma = [pack_ma] + (self._lagged_ma[:2] if full else self._lagged_ma)
+        if self._anchored[index] or max([abs(ma) for ma in loads_ma]) > self.cell.capacity_mah / 12:
+            return -1.0
+        if not full and self.readings.temperature_dc(index) < 150:
+            return -1.0
+        soc = self.voltage_soc_pct(index, cell_mv, pack_ma)
+        self._anchored[index] = soc >= 99.3 if full else soc <= 0.5
+        return 100.0 * full if self._anchored[index] else -1.0
 
     def _rises(self, elapsed_ms: int) -> list[float]:
         if elapsed_ms != self._rise_ms:
@@ -153,7 +188,16 @@ class Counting:
             if moved_pct > 0:
                 moved_pct *= self.cell.acceptance(self.soc_ppb[index] / PPB_PER_PCT)
             self.soc_ppb[index] += round(moved_pct * PPB_PER_PCT)
-            self.correct(index, window, moved_pct)
+            change_pct = self.correct(index, window, moved_pct, self._anchor_pct(index, window))
+            soc_ppb = self.soc_ppb[index] + round(change_pct * PPB_PER_PCT)
+            self.soc_ppb[index] = max(-PPB_PER_PCT, min(soc_ppb, 101 * PPB_PER_PCT))
+            if (
+                abs(change_pct) > 0.5
+                and self.logs_jumps
+                and self.events.time_s >= self._logged_s + 60
+            ):
+                self._logged_s = self.events.time_s
+                self.events.add("recalibrated", "", index + 1, round(100 * change_pct))
 
 
 ESTIMATOR = Counting

@@ -13,6 +13,7 @@ from evencell_sim.files.board import AmpereHours, Board, load_board
 from evencell_sim.files.catalog import find
 from evencell_sim.files.cell import CellType, load_cell
 from evencell_sim.files.faults import Fault
+from evencell_sim.files.profile import Profile, read_profile
 from evencell_sim.files.schema import (
     Model,
     Percent,
@@ -68,6 +69,7 @@ class ScenarioFile(Versioned):
     sensors: SensorTable = SensorTable()
     settings: dict[str, Any] = {}
     balancer: dict[str, Any] = {}
+    follow: dict[str, Any] = {}
     fault: Annotated[list[Fault], Field(max_length=200)] = []
 
 
@@ -79,6 +81,7 @@ class Scenario:
     board: Board
     cell: CellType
     steps: list[Step]
+    profiles: dict[str, Profile]
     firmware: Firmware
 
     def per_cell(self, key: str, default: float = 0.0) -> list[float]:
@@ -104,21 +107,26 @@ def _merge(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return merged
 
 
-def _read_steps(file: ScenarioFile, cell: CellType) -> list[Step]:
+def _read_steps(
+    file: ScenarioFile, cell: CellType, folder: Path
+) -> tuple[list[Step], dict[str, Profile]]:
     if len(file.steps) * file.repeat > MAX_STEPS:
         raise InputError(f"repeat: a run has {MAX_STEPS:,} steps at most")
-    steps = []
+    steps, profiles = [], {}
     for number, text in enumerate(file.steps, 1):
         with naming(f"steps[{number}] {text[:80]!r}"):
-            steps.append(parse_step(text, cell))
+            steps.append(step := parse_step(text, cell))
+            if step.log and step.log not in profiles:
+                profiles[step.log] = read_profile(folder / step.log, file.follow)
     # A step that ends on a limit mostly ends long before its cap.
     lengths_s = [s.duration_s if s.timed else (s.duration_s - DAY_S) / 2 for s in steps]
+    lengths_s += [profiles[s.log].time_s[-1] for s in steps if s.log and not s.timed]
     total_s = file.repeat * sum(lengths_s)
     if total_s > MAX_DAYS * DAY_S:
         raise InputError(f"steps: would run {total_s / DAY_S:.4g} days; the limit is {MAX_DAYS}")
     if total_s / file.step_s > MAX_TICKS:
         raise InputError(f"step_s: a run has {MAX_TICKS:,} ticks at most; use a longer step")
-    return steps
+    return steps, profiles
 
 
 def _build(data: Mapping[str, Any], name: str, folder: Path) -> Scenario:
@@ -135,7 +143,7 @@ def _build(data: Mapping[str, Any], name: str, folder: Path) -> Scenario:
         with naming("pack.cell"):
             cell = load_cell(file.pack.cell, file.pack.nominal_ah, folder)
     firmware = configure(board, cell, file.policy, file.estimator, file.settings, folder)
-    scenario = Scenario(name, folder, file, board, cell, _read_steps(file, cell), firmware)
+    scenario = Scenario(name, folder, file, board, cell, *_read_steps(file, cell, folder), firmware)
     for table in ("pack", "sensors"):
         for key, value in getattr(file, table):
             if isinstance(value, list):

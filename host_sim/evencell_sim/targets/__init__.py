@@ -16,9 +16,10 @@ NAMES = ("host", "micropython", "emulator", "wired")
 
 @contextmanager
 def open_target(
-    name: str, scenario: Scenario, uf2: str | Path | None = None, drive_pins: bool = False
+    name: str, scenario: Scenario | None, uf2: str | Path | None = None, drive_pins: bool = False
 ) -> Iterator[Target]:
     """`name` is one of `NAMES`, or a serial port or pyserial URL."""
+    firmware = scenario.firmware if scenario else None
     if drive_pins and name in NAMES:
         raise InputError("--drive-pins needs a real board; give its port as --target")
     if name == "host":
@@ -26,18 +27,20 @@ def open_target(
     elif name == "micropython":
         from evencell_sim.targets.micropython import micropython_link
 
-        with micropython_link(scenario.firmware) as link:
+        with micropython_link(firmware) as link:
             yield LinkedTarget(name, link)
     elif name == "emulator":
         from evencell_sim.bundle import compiled_modules
         from evencell_sim.emulator import Pico
 
-        files = compiled_modules(scenario.firmware)
+        files = compiled_modules(firmware)
         files["main.py"] = b"from evencell.bench import serve\nserve()\n"
         yield LinkedTarget(name, Link(Pico(uf2, files), name, 20.0, 90.0))
     elif name == "wired":
         from evencell_sim.targets.wired import WiredTarget
 
+        if scenario is None:
+            raise InputError("--target: wired needs a board and a pack; use it with sim")
         wired = WiredTarget(scenario)
         with closing(wired.board):
             yield wired

@@ -1,7 +1,9 @@
 """The firmware on CPython, in process."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+from evencell.replay import Replay
 from evencell.status import status
 from evencell_hal.records import Drive, Sample
 from evencell_sim.config import Firmware
@@ -29,3 +31,10 @@ class Target:
 
     def events(self, since: int) -> list[list[Any]]:
         return self.bms.events.since(since)
+
+    def replay(
+        self, config: dict[str, Any], batches: Iterable[list[list[int]]]
+    ) -> Iterator[list[list[int]]]:
+        feed = Replay(config).feed
+        for rows in batches:
+            yield [feed(row) for row in rows]

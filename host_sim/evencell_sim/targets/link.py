@@ -33,7 +33,7 @@ class Link:
         try:
             while monotonic() < deadline_s:
                 self.stream.write(request)
-                reply = self._await_reply(min(deadline_s, monotonic() + self.retry_s))
+                reply = self._await_reply(deadline_s)
                 if reply is not None:
                     verdict, _, rest = reply.partition(" ")
                     if verdict != "OK":
@@ -47,9 +47,12 @@ class Link:
     def ask_json(self, text: str) -> Any:
         return json.loads(self.ask(text))
 
-    def _await_reply(self, deadline_s: float) -> str | None:
+    def _await_reply(self, last_s: float) -> str | None:
+        deadline_s = min(last_s, monotonic() + self.retry_s)
         while (left_s := deadline_s - monotonic()) > 0:
-            *lines, rest = (self._pending + self.stream.read(left_s)).split(b"\n")
+            if data := self.stream.read(left_s):  # do not talk over a slow reply
+                deadline_s = min(last_s, max(deadline_s, monotonic() + self.retry_s))
+            *lines, rest = (self._pending + data).split(b"\n")
             self._pending, again = rest[-_MAX_REPLY:], False
             for line in filter(None, (line.strip(b"\r") for line in lines)):
                 parts = unframe(line)

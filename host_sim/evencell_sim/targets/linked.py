@@ -1,6 +1,7 @@
 """A target at the far end of the lock-step link."""
 
 import json
+from collections.abc import Iterable, Iterator
 from time import monotonic, sleep
 from typing import Any
 
@@ -62,6 +63,19 @@ class LinkedTarget(Target):
 
     def events(self, since: int) -> list[list[Any]]:
         return read_events(self.link, since)
+
+    def replay(
+        self, config: dict[str, Any], batches: Iterable[list[list[int]]]
+    ) -> Iterator[list[list[int]]]:
+        self.enter_bench()
+        self.send_config(config)
+        self.ask("REPLAY")
+        for rows in batches:
+            each, answers = max(1, 80 // len(rows[0])), []
+            for start in range(0, len(rows), each):
+                text = ";".join(",".join(map(str, row)) for row in rows[start : start + each])
+                answers += json.loads(self.ask("FEED " + text))
+            yield answers
 
     def ask(self, text: str) -> str:
         try:

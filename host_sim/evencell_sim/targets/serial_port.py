@@ -58,9 +58,9 @@ class SerialStream:
 
 @contextmanager
 def open_link(name: str, patience_s: float = 6.0) -> Iterator[Link]:
-    stream = SerialStream(name)
+    stream, slowness = SerialStream(name), 4 if "://" in name else 1  # a network, or an emulator
     try:
-        yield Link(stream, name, 1.0, patience_s)
+        yield Link(stream, name, slowness, patience_s * slowness)
     finally:
         with suppress(OSError):
             stream.port.close()

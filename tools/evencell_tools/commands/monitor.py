@@ -12,7 +12,7 @@ from evencell_tools.output import console
 @options.port
 @click.option("--log", type=options.FILE, help="Add a row to this CSV file at each update.")
 @click.option(
-    "--every", type=click.FloatRange(0.1, 3600), default=1.0, help="Seconds between updates."
+    "--every", type=options.Number(0.1, 3600), default=1.0, help="Seconds between updates."
 )
 @click.option("--count", type=click.IntRange(1), help="Stop after so many updates.")
 def command(port: str | None, log: Path | None, every: float, count: int | None) -> None:

@@ -1,12 +1,28 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 if TYPE_CHECKING:
     from evencell_sim.files.board import Board
+
+
+class Number(click.FloatRange):
+    """Unlike click's own range, this one does not let NaN through."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if number != number:
+            self.fail("is not a number", param, ctx)
+        return number
+
+
+def refuse_overwrite(out: Path, *inputs: Path) -> None:
+    if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise click.UsageError(f"--out: {out} is also an input; choose another name")
+
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -26,7 +42,7 @@ policy = click.option(
     "--policy", metavar="P", help="A policy's name, or the path of your own .py file."
 )
 nominal_ah = click.option(
-    "--nominal-ah", type=click.FloatRange(0.01, 5000), help="Scale the cell to this capacity."
+    "--nominal-ah", type=Number(0.01, 5000), help="Scale the cell to this capacity."
 )
 cell = click.option("--cell", metavar="NAME|FILE", help="The cell type, if not the board's own.")
 uf2 = click.option("--uf2", type=FILE, help="The Pico's MicroPython image, for the emulator.")

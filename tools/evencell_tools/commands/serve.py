@@ -1,5 +1,6 @@
 import click
 
+from evencell_tools.commands import options
 from evencell_tools.output import clock
 
 
@@ -8,7 +9,7 @@ from evencell_tools.output import clock
 @click.option(
     "--tcp", type=click.IntRange(0, 65535), help="Listen on this loopback port, not on a pty."
 )
-@click.option("--speed", type=click.FloatRange(0.1, 100), default=1.0, help="Times real time.")
+@click.option("--speed", type=options.Number(0.1, 100), default=1.0, help="Times real time.")
 def command(scenario: str, tcp: int | None, speed: float) -> None:
     """Serve a simulated board for monitor, config and selftest.
 

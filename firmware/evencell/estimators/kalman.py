@@ -1,0 +1,206 @@
+"""An extended Kalman filter for each cell, run on five-second means.
+
+Its states are the cell's SOC (s), the current sensor's offset (o), an error in the capacity (g)
+and the model's own voltage error (b). That error drifts slowly, so holding it as a state keeps
+repeated readings from counting as fresh evidence, which keeps the reported sigma honest.
+"""
+
+from array import array
+from math import exp, sqrt
+
+from evencell.cell import Cell
+from evencell.estimators.counting import PPB_PER_PCT, Counting, Window
+from evencell.events import EventLog
+from evencell.readings import Readings
+from evencell_hal.compat import clamp
+
+# One tuning serves every cell. Most are standard deviations; a drift is that over an hour or
+# over a point of charge. An offset of 1 is a point an hour, or C/100.
+OFFSET = 2.8
+OFFSET_DRIFT = 0.08
+CAPACITY = 0.03
+CAPACITY_DRIFT = 0.005
+COUNTING_DRIFT = 0.005
+BALANCING_DRIFT = 0.05
+# The model's error: the fit's own, one along the SOC axis, and a share of the overpotential.
+FIT = 2.0
+AXIS_PCT = 2.0
+STRAIN = 0.2
+BIAS_PCT = 1.0  # it is a new error after so much charge, or time
+BIAS_S = 30000.0
+WHITE = 3.0  # a window's own noise, in units of that error
+# An error that stays past CALM means that the cell is not what we think, so we doubt it again.
+CALM = 1.5
+SURPRISE_SOC = 0.045
+SURPRISE_CAPACITY = 0.0035
+UNSETTLED = 1.2  # a blind start's doubt about the slow RC pair, as a C-rate
+AGEING = 0.1  # of a capacity's squared distance from nominal, added to its variance
+STEP_MV = 15.0  # the load step that would halve our doubt about the resistance
+
+
+class Kalman(Counting):
+    window_ms = 5000
+
+    def __init__(self, cell: Cell, readings: Readings, events: EventLog) -> None:
+        super().__init__(cell, readings, events)
+        # For each cell: the covariance's upper triangle, then the last five names in `correct`.
+        self._filters = [array("f", bytes(60)) for _ in self.soc_ppb]
+        # After a blind start: how much of the slow RC pair and of the hysteresis is still
+        # unknown, and the load that probably came before.
+        self._unsettled = self._before_ma = 0.0
+        self._unsure = 1.0
+        self._loaded_windows = 0
+
+    def start(self) -> None:
+        super().start()
+        self._begin([max(6.0, 4 * sigma) for sigma in self.sigma_pct])
+        self._unsettled = 1.0
+        self._loaded_windows = int(abs(self.readings.pack_ma) > self.cell.capacity_mah // 25)
+
+    def restore(self, soc_pct: list[float], sigma_pct: list[float]) -> None:
+        super().restore(soc_pct, sigma_pct)
+        self._begin(sigma_pct)
+
+    def doubt(self, sigma_pct: float) -> None:
+        super().doubt(sigma_pct)
+        for state in self._filters:
+            state[0] += sigma_pct * sigma_pct
+
+    def _begin(self, sigma_pct: list[float]) -> None:
+        for index, state in enumerate(self._filters):
+            self.capacity_sigma[index] = sigma = self.capacity_sigma[index] or CAPACITY
+            state[0], state[4], state[7], state[9] = sigma_pct[index] ** 2, OFFSET**2, sigma**2, 1.0
+
+    def correct(self, index: int, window: Window, moved_pct: float, anchor_pct: float) -> float:
+        ss, so, sg, sb, oo, og, ob, gg, gb, bb, bias, hysteresis, last_mv, last_drop_mv, steps = (
+            self._filters[index]
+        )
+        cell, hours, gross = self.cell, window.elapsed_ms / 3600000, abs(moved_pct)
+        capacity_mah, offset = self.capacity_mah[index], self.offset_pct_h[index]
+        change = -offset * hours
+        soc = self.soc_ppb[index] / PPB_PER_PCT + change
+        if index == 0:
+            self._forget_start(window, gross)
+
+        # Predict: s moves by the charge times (1 + g), less the offset.
+        keep = exp(-gross / BIAS_PCT - window.elapsed_ms / (1000 * BIAS_S))
+        surprise = max(0.0, bias * bias - CALM) * (gross + 5 * hours)
+        new_so, new_sg = so + moved_pct * og - hours * oo, sg + moved_pct * gg - hours * og
+        ss += moved_pct * (sg + new_sg) - hours * (so + new_so) + COUNTING_DRIFT**2 * gross
+        ss += BALANCING_DRIFT**2 * abs(window.balance_uas[index]) / (36000 * capacity_mah)
+        ss += SURPRISE_SOC**2 * surprise
+        so, sg, sb = new_so, new_sg, (sb + moved_pct * gb - hours * ob) * keep
+        ob, gb, bias, bb = ob * keep, gb * keep, bias * keep, 1 + (bb - 1) * keep * keep
+        oo += OFFSET_DRIFT**2 * hours
+        gg += CAPACITY_DRIFT**2 * gross + SURPRISE_CAPACITY**2 * surprise
+        # Net charge moves the hysteresis, so brief reversals undo themselves.
+        hysteresis = clamp(
+            hysteresis + (moved_pct + change) * cell.hysteresis_rate / 100, -1.0, 1.0
+        )
+
+        # Measure, with H = (slope, 0, 0, doubt).
+        slope, doubt, error, noise = 1.0, 0.0, anchor_pct - soc, 0.25
+        if anchor_pct < 0 and window.samples:
+            middle = clamp(soc - moved_pct * (1 - 1 / window.samples) / 2, 0.0, 100.0)
+            error, slope, drop_mv, doubt = self._compare(
+                index, window, middle, sqrt(ss), hysteresis
+            )
+            # Resistance shows in how the voltage follows a step in the load, whatever the SOC.
+            scale, step_mv = self.resistance_scale[index], drop_mv - last_drop_mv
+            if steps and abs(step_mv) > 5:
+                steps += step_mv * step_mv - (steps - STEP_MV**2) / 200
+                scale = clamp(
+                    scale + step_mv * (error - last_mv - scale * step_mv) / steps, 0.2, 10.0
+                )
+                self.resistance_scale[index] = scale
+            last_mv, last_drop_mv, steps = error, drop_mv, steps or STEP_MV**2
+            error -= scale * drop_mv + doubt * bias
+            noise = (WHITE * doubt) ** 2 * max(5000 / window.elapsed_ms, 0.1)
+        if window.samples:
+            ps, po = ss * slope + sb * doubt, so * slope + ob * doubt
+            pg, pb = sg * slope + gb * doubt, sb * slope + bb * doubt
+            weight = 1 / max(ps * slope + pb * doubt + noise, error * error / 9)  # tames outliers
+            ks, ko, kg, kb = ps * weight, po * weight, pg * weight, pb * weight
+            ss, so, sg, sb = ss - ks * ps, so - ks * po, sg - ks * pg, sb - ks * pb
+            oo, og, ob = oo - ko * po, og - ko * pg, ob - ko * pb
+            gg, gb, bb = gg - kg * pg, gb - kg * pb, bb - kb * pb
+            change, bias = change + ks * error, bias + kb * error
+            self.offset_pct_h[index] = clamp(offset + ko * error, -10.0, 10.0)
+            # A cell that proves far from nominal was no typical cell, so trust nominal less.
+            was_off = capacity_mah / cell.capacity_mah - 1
+            capacity_mah /= clamp(1 + kg * error, 0.8, 1.25)
+            gg = max(
+                gg + AGEING * ((capacity_mah / cell.capacity_mah - 1) ** 2 - was_off * was_off),
+                gg / 2,
+            )
+            self.capacity_mah[index] = clamp(
+                capacity_mah, 0.3 * cell.capacity_mah, 1.5 * cell.capacity_mah
+            )
+
+        ss, gg = clamp(ss, 1e-4, 2500.0), max(gg, 1e-6)
+        self._filters[index] = array(
+            "f",
+            (
+                ss,
+                so,
+                sg,
+                sb,
+                oo,
+                og,
+                ob,
+                gg,
+                gb,
+                bb,
+                bias,
+                hysteresis,
+                last_mv,
+                last_drop_mv,
+                steps,
+            ),
+        )
+        self.sigma_pct[index], self.capacity_sigma[index] = sqrt(ss), sqrt(gg)
+        return change if anchor_pct < 0 else anchor_pct - soc - offset * hours
+
+    def _compare(
+        self, index: int, window: Window, soc: float, sigma: float, hysteresis: float
+    ) -> tuple[float, float, float, float]:
+        """In mV: the voltage over the OCV, its slope, the nominal drop and the model's error."""
+        cell, samples, capacity_mah = self.cell, window.samples, self.capacity_mah[index]
+        ohms = cell.resistances_ohm(soc, self.readings.temperature_dc(index))
+        offset_ma = self.offset_pct_h[index] * capacity_mah / 100
+        drop_mv = (window.sum_ma / samples - offset_ma) * ohms[0]
+        strain_mv, pair = abs(drop_mv), 0
+        for balance_ma in self._lagged_balance_ma[index]:
+            pair_mv = (window.sum_lagged_ma[pair] / samples + balance_ma - offset_ma) * ohms[
+                pair + 1
+            ]
+            drop_mv, strain_mv, pair = drop_mv + pair_mv, strain_mv + abs(pair_mv), pair + 1
+        drop_mv += self._unsettled * self._before_ma * ohms[-1]
+        leaning = hysteresis + self._unsure * clamp(30 * self._before_ma / capacity_mah, -1.0, 1.0)
+        # The slope is taken across part of our doubt, so one flat spot cannot blind us.
+        reach = clamp(0.3 * sigma, 1.0, 20.0)
+        low, high = max(0.0, soc - reach), min(100.0, soc + reach)
+        slope = (cell.ocv_and_gap_mv(high)[0] - cell.ocv_and_gap_mv(low)[0]) / (high - low)
+        ocv_mv, gap_mv = cell.ocv_and_gap_mv(soc)
+        start_mv = self._unsettled * UNSETTLED * capacity_mah * ohms[-1] + self._unsure * gap_mv
+        doubt_mv = sqrt(
+            (FIT * cell.error_mv) ** 2
+            + (AXIS_PCT * slope) ** 2
+            + (STRAIN * strain_mv) ** 2
+            + start_mv**2
+        )
+        over_mv = window.sum_mv[index] / samples - ocv_mv - clamp(leaning, -1.0, 1.0) * gap_mv
+        return over_mv, slope, drop_mv, doubt_mv
+
+    def _forget_start(self, window: Window, gross_pct: float) -> None:
+        """A start under load had about that load before it too."""
+        tau_s = self.cell.tau_s[-1] if self.cell.tau_s else 0.1
+        self._unsettled *= exp(-min(window.elapsed_ms / (1000 * tau_s), 50))
+        self._unsure *= exp(-gross_pct * self.cell.hysteresis_rate / 100)
+        if 0 < self._loaded_windows < 200:
+            mean_ma = window.pack_uas / window.elapsed_ms
+            self._before_ma += (mean_ma - self._before_ma) / self._loaded_windows
+            self._loaded_windows += 1
+
+
+ESTIMATOR = Kalman

@@ -1,0 +1,1 @@
+"""Turns laboratory logs into a cell file."""
