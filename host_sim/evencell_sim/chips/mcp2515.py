@@ -78,6 +78,11 @@ class Mcp2515:
         self._catch_up()
         return self._sent
 
+    @sent.setter
+    def sent(self, frames: list[tuple[int, bytes]]) -> None:
+        self._catch_up()
+        self._sent = frames
+
     def brown_out(self) -> None:
         self._ready_s = self._catch_up()
         self._try = None
