@@ -2,8 +2,8 @@
 
 from evencell.console import Console
 from evencell.controller import Controller
-from evencell.runtime import WATCHDOG_MS, Terminal, run_guarded
-from evencell.store import Files
+from evencell.runtime import Terminal, run_guarded
+from evencell.store import BackupFiles, Files
 from evencell_hal.compat import Any, Json, const, forget_setup
 from evencell_hal.hardware import Hardware
 
@@ -18,13 +18,16 @@ class App(Console):
         self._tick_ms: int = config["tick_ms"]
         self._terminal = Terminal(port, self)
         self._leaving = self._bench_argument = ""
-        self.controller = Controller(config, Files(port.flush_files))
+        ram = port.backup_ram()
+        self.controller = Controller(
+            config, Files(port.flush_files), BackupFiles(ram) if ram else None
+        )
 
     def run(self) -> str:
         """Returns only to hand the board over to a bench run."""
         forget_setup()
         port, controller, ticks = self._port, self.running(), 0
-        watchdog = port.watchdog(WATCHDOG_MS)
+        watchdog = port.watchdog()
         last_ms = deadline_ms = port.ticks_ms()
         while not (self._leaving and controller.bms.stopped()):
             now_ms = port.ticks_ms()
@@ -38,7 +41,7 @@ class App(Console):
                 deadline_ms = port.ticks_add(port.ticks_ms(), 2)
             self._terminal.talk(deadline_ms)
         self._board.off()
-        controller.memory.save()
+        controller.memory.save_all()
         watchdog.feed()
         self._terminal.talk(port.ticks_add(port.ticks_ms(), 50))
         if self._leaving == "maintenance":
@@ -68,4 +71,4 @@ class App(Console):
 
 
 def main(argument: "str | None") -> str:
-    return run_guarded(App, argument)
+    return run_guarded(App, Hardware, argument)

@@ -36,7 +36,7 @@ class Balancer:
         self._cell, self._settings, self._readings = cell, settings, readings
         self._estimator, self._events = estimator, events
         self._ma_per_a: float = 1000 * config["run_share"]  # the rest of a tick is the pause
-        self._series_ohm = 0.0
+        self.series_ohm = 0.0
         self._resistance_ms = 0
         self._settled_ms = 0
         self._announced = False
@@ -55,7 +55,7 @@ class Balancer:
         self.hold(_HAND_HOLD_MS)
         if index >= 0 and self._estimator.ready:
             self._estimate()
-            self.stages[index].view.series_ohm = self._series_ohm * self.stages[index].view.span
+            self.stages[index].view.series_ohm = self.series_ohm * self.stages[index].view.span
             self.stages[index].want = [float(max(-1, min(1, effort))) for effort in efforts]
             self._pulse_ms = _PULSE_MS
 
@@ -73,7 +73,7 @@ class Balancer:
             if allowed and self._readings.fresh and stage.due(elapsed_ms):
                 soc_pct = soc_pct or self._estimate()
                 stage.observe(self._readings)
-                stage.decide(self._estimator, soc_pct, self._series_ohm)
+                stage.decide(self._estimator, soc_pct, self.series_ohm, self.dead)
                 while stage.policy.news:
                     name, unit = stage.policy.news.pop(0)
                     self._events.add(name, "", stage.first + unit + 1 if unit >= 0 else 0)
@@ -90,7 +90,7 @@ class Balancer:
             self._resistance_ms = 30000
             mean_pct = sum(soc_pct) / len(soc_pct)
             nominal_ohm = self._cell.resistances_ohm(mean_pct, self._readings.cold_dc)[0]
-            self._series_ohm = nominal_ohm * max(self._estimator.resistance_scale)
+            self.series_ohm = nominal_ohm * max(self._estimator.resistance_scale)
         return soc_pct
 
     def _run(self, stage: Stage) -> bool:
@@ -130,7 +130,7 @@ class Balancer:
 
     def _hurt(self, stage: Stage, amps: list[float], top_mv: int, bottom_mv: int) -> list[int]:
         """The units in which a cell's voltage would leave its range with this current."""
-        readings, mv_per_a = self._readings, 1500 * self._series_ohm  # 1.5: cells differ
+        readings, mv_per_a = self._readings, 1500 * self.series_ohm  # 1.5: cells differ
         if (
             readings.high_mv + max(max(amps), 0) * mv_per_a <= top_mv
             and readings.low_mv + min(min(amps), 0) * mv_per_a >= bottom_mv

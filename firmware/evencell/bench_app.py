@@ -1,16 +1,16 @@
 """The program that serves lock-step runs on a real board, with its pack's switches open."""
 
 from evencell.bench import Bench
-from evencell.runtime import WATCHDOG_MS, Terminal, run_guarded
+from evencell.runtime import Terminal, run_guarded
 from evencell_hal.compat import Any, Json, const
-from evencell_hal.hardware import Hardware
+from evencell_hal.pins import Pins
 
 _PINS_TIMEOUT_MS = const(1000)
 _HOST_TIMEOUT_MS = const(60000)
 
 
 class BenchApp:
-    def __init__(self, port: Any, board: Hardware, config: Json, argument: str) -> None:
+    def __init__(self, port: Any, board: Pins, config: Json, argument: str) -> None:
         self._port, self._board = port, board
         self._bench = Bench(board, config["board"])
         self._bench.do_bench(argument)
@@ -18,7 +18,7 @@ class BenchApp:
     def run(self) -> str:
         """No pack is being protected, so waiting for the host may feed the watchdog."""
         port, bench = self._port, self._bench
-        terminal, watchdog = Terminal(port, bench), port.watchdog(WATCHDOG_MS)
+        terminal, watchdog = Terminal(port, bench), port.watchdog()
         ticks, ticked_ms, silent_ms = 0, port.ticks_ms(), 0
         while not bench.finished and silent_ms < _HOST_TIMEOUT_MS:
             terminal.talk(port.ticks_add(port.ticks_ms(), 100))
@@ -33,4 +33,4 @@ class BenchApp:
 
 
 def main(argument: "str | None") -> str:
-    return run_guarded(BenchApp, argument)
+    return run_guarded(BenchApp, Pins, argument)

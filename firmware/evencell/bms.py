@@ -4,11 +4,13 @@ from evencell.balancer import Balancer
 from evencell.cell import Cell
 from evencell.estimators import build_estimator
 from evencell.events import EventLog
+from evencell.health import Health
 from evencell.protection import Protection
 from evencell.readings import Readings
-from evencell.rules import CHARGE, DISCHARGE, default_rules
+from evencell.rules import CHARGE, default_rules
 from evencell.settings import Settings
-from evencell_hal.compat import Json
+from evencell.switches import Switches
+from evencell_hal.compat import Any, Json, load
 from evencell_hal.records import Drive, Sample
 
 
@@ -20,11 +22,18 @@ class Bms:
         self.settings = settings = Settings(config, rules)
         self.readings = readings = Readings(config, settings)
         self.events = events = EventLog(readings)
-        self.protection = Protection(rules, readings, settings, events)
-        self.estimator = build_estimator(config, cell, readings, events)
-        self.balancer = Balancer(config, cell, settings, readings, self.estimator, events)
+        self.protection = protection = Protection(rules, readings, settings, events)
+        self.estimator = estimator = build_estimator(config, cell, readings, events)
+        self.balancer = balancer = Balancer(config, cell, settings, readings, estimator, events)
+        self.health = Health(readings, estimator, balancer, protection)
+        self.switches = Switches(readings, settings, protection)
+        self.inverter: Any = None
+        if config["can"]:
+            self.inverter = load("evencell.inverter").Inverter(
+                config, settings, estimator, protection
+            )
         self.drive = Drive(0)
-        self.drive.gates = self.balancer.gates
+        self.drive.gates = balancer.gates
 
     def tick(self, sample: Sample, elapsed_ms: int) -> Drive:
         drive = self.drive
@@ -32,20 +41,23 @@ class Bms:
         self.readings.validate(sample, elapsed_ms)
         barred = self.protection.check(elapsed_ms)
         self.estimator.update(self.balancer.expected_ma, elapsed_ms)
+        self.health.check(elapsed_ms)
         self.balancer.update(barred, drive, elapsed_ms)
-        drive.charge_on = not (barred & CHARGE or self.balancer.hold_charger)
-        drive.discharge_on = not barred & DISCHARGE
-        drive.starting = not self.readings.seen
+        self.switches.update(barred | CHARGE * self.balancer.hold_charger, drive, elapsed_ms)
+        if self.inverter:
+            self.inverter.update(drive, self.switches.stopping, elapsed_ms)
         drive.event_count = self.events.count
         return drive
 
     def clear(self) -> None:
         """The user's reset of every latched fault."""
         self.protection.clear()
+        self.health.clear()
 
     def stop(self) -> None:
         """Begin an orderly stop. Go on ticking until `stopped`."""
         self.balancer.hold(3600000)
+        self.switches.stop(bool(self.inverter))
 
     def stopped(self) -> bool:
-        return True
+        return self.switches.stopped

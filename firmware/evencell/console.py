@@ -70,6 +70,7 @@ class Console:
 
     def do_clear(self, argument: str) -> str:
         self.running().bms.clear()
+        self.running().memory.unlock()
         return ""
 
     def do_pulse(self, argument: str) -> str:

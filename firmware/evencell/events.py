@@ -29,6 +29,14 @@ class EventLog:
         row[6], row[7], row[8] = readings.low_mv, readings.high_mv, readings.hot_dc
         self.count += 1
 
+    def recall(self, count: int, rows: list[Row]) -> None:
+        """Take up a saved log."""
+        self.count = count - len(rows)
+        for row in rows:
+            self._rows[self.count % SIZE] = row
+            self.count, self.time_s = self.count + 1, row[0]
+        self.add("restarted")
+
     def since(self, count: int) -> list[Row]:
         """The rows still held that came after the first `count`."""
         return [self._rows[n % SIZE] for n in range(max(count, self.count - SIZE, 0), self.count)]

@@ -28,7 +28,6 @@ class Protection:
         self._events = events
         self._levels = [0] * len(rules)
         self._calm_ms = 0
-        self.barred = EVERYTHING
 
     def check(self, elapsed_ms: int) -> int:
         """Return the bits of everything that is barred."""
@@ -43,18 +42,23 @@ class Protection:
                 if rule.state >= TRIPPED:
                     barred |= rule.bars
             index += 1
-        self._forget_trips(barred, elapsed_ms)
+        self._forget_trips(elapsed_ms)
         if not readings.fresh or readings.sample.invalid:
             barred |= DRAW | FEED if readings.seen else EVERYTHING
-        self.barred = barred
         return barred
 
+    def rule(self, name: str) -> Rule:
+        return [rule for rule in self.rules if rule.name == name][0]
+
+    def trip(self, name: str) -> None:
+        """For a fault that was found outside the table's own measurements."""
+        self._trip(self.rule(name), 0)
+
     def latch(self, name: str, cell: int = 0) -> None:
-        """Trip a fault that was found outside the table's own measurements."""
-        for rule in self.rules:
-            if rule.name == name and rule.state != LATCHED:
-                rule.state, rule.cell = LATCHED, cell
-                self._events.add(name, STATES[LATCHED], cell)
+        rule = self.rule(name)
+        if rule.state != LATCHED or rule.cell != cell:
+            rule.state, rule.cell = LATCHED, cell
+            self._events.add(name, STATES[LATCHED], cell)
 
     def clear(self) -> None:
         """The user's reset. A fault whose cause remains stays tripped."""
@@ -88,17 +92,16 @@ class Protection:
         if rule.state == LATCHED:
             return
         if rule.state == TRIPPED:
+            retried = rule.unit == "ma" or rule.name == "precharge"
             recovered = level <= rule.release and self._readings.fresh
             rule.timer_ms = count_up(rule.timer_ms, elapsed_ms) if recovered else -1
-            if rule.timer_ms >= (_RETRY_MS if rule.unit == "ma" else _RELEASE_MS):
+            if rule.timer_ms >= (_RETRY_MS if retried else _RELEASE_MS):
                 self._enter(rule, CLEAR, "released", level)
             return
         if level > rule.trip:
             rule.timer_ms = count_up(rule.timer_ms, elapsed_ms)
             if rule.timer_ms >= rule.delay_ms:
-                rule.trips += 1
-                state = LATCHED if rule.trips >= self._settings.values["latch_trips"] else TRIPPED
-                self._enter(rule, state, STATES[state], level)
+                self._trip(rule, level)
                 return
         elif rule.timer_ms >= 0:
             # Run down, not reset: a level that dips now and then must still trip.
@@ -109,6 +112,12 @@ class Protection:
                 self._events.add(rule.name, "warning", rule.cell, level * rule.sign)
         elif rule.timer_ms < 0 and level <= rule.warn - (rule.trip - rule.warn) // 2:
             rule.state = CLEAR
+
+    def _trip(self, rule: Rule, level: int) -> None:
+        rule.trips += 1
+        self._calm_ms = 0
+        state = LATCHED if rule.trips >= self._settings.values["latch_trips"] else TRIPPED
+        self._enter(rule, state, STATES[state], level)
 
     def _enter(self, rule: Rule, state: int, word: str, level: int) -> None:
         rule.state, rule.timer_ms = state, -1
@@ -126,10 +135,9 @@ class Protection:
             return max(readings.open_tap, 1)
         return readings.odd_cell if rule.name == "implausible" else 0
 
-    def _forget_trips(self, barred: int, elapsed_ms: int) -> None:
-        """Trips count as repeated unless ten minutes pass with no change between them."""
-        changed = (barred ^ self.barred) & ~(DRAW | FEED)
-        self._calm_ms = 0 if changed else self._calm_ms + elapsed_ms
+    def _forget_trips(self, elapsed_ms: int) -> None:
+        """Trips count as repeated unless ten minutes pass without one."""
+        self._calm_ms += elapsed_ms
         if self._calm_ms >= _FORGET_MS:
             self._calm_ms = 0
             for rule in self.rules:

@@ -32,10 +32,8 @@ class Rule:
         self.warn, self.trip, self.release = [sign * level for level in levels]
         self.delay_ms = delay_ms
         self.widest = self.trip  # a setting may tighten a trip level, never widen it
-        self.state = 0
+        self.state = self.trips = self.cell = 0
         self.timer_ms = -1
-        self.trips = 0
-        self.cell = 0
 
 
 def default_rules(config: Json) -> list[Rule]:
@@ -79,6 +77,10 @@ def default_rules(config: Json) -> list[Rule]:
         Rule("frozen", "mv", EVERYTHING, 1, (frozen, frozen, frozen // 2), 2000),
         Rule("pack_mismatch", "mv", EVERYTHING, 1, (mismatch, mismatch, mismatch // 2), 3000),
         Rule("balancer_chip", "", DRAW | FEED, 1, (0, 0, 0), 1000),
-        # Latched from outside the table.
+        # Tripped from outside the table.
+        Rule("precharge", "", DISCHARGE, 1, (0, 0, 0), 0),
+        Rule("channel_dead", "", 0, 1, (0, 0, 0), 0),
+        Rule("channel_stuck", "", DISCHARGE | DRAW | FEED, 1, (0, 0, 0), 0),
+        Rule("cell_leak", "", CHARGE | DRAW | FEED, 1, (0, 0, 0), 0),
         Rule("storage", "", EVERYTHING, 1, (0, 0, 0), 0),
     ]

@@ -5,10 +5,7 @@ import sys
 
 from evencell.server import Server
 from evencell_hal.compat import Any, Json, const, load
-from evencell_hal.hardware import Hardware
-from evencell_hal.records import blank_sample
 
-WATCHDOG_MS = const(2000)
 _RESCUE_US = const(3000000)
 
 
@@ -35,7 +32,7 @@ class Terminal:
                 self._server.push(byte)
 
 
-def run_guarded(program: Any, argument: "str | None") -> str:
+def run_guarded(program: Any, make_board: Any, argument: "str | None") -> str:
     """Run `program(port, board, config, argument).run()`. However it ends, the pins are low."""
     with open("config.json") as file:
         config: Json = json.load(file)
@@ -46,7 +43,7 @@ def run_guarded(program: Any, argument: "str | None") -> str:
         if argument is None and port.reset_by_watchdog():
             port.sleep_us(_RESCUE_US)  # so that firmware that keeps crashing can be replaced
         port.catch_ctrl_c(True)
-        board = Hardware(port, spec, blank_sample(config))
+        board = make_board(port, spec, config)
         running = program(port, board, config, argument)
         config.clear()  # the stack may still point at it
         result: str = running.run()

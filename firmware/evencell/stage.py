@@ -48,11 +48,19 @@ class Stage:
                 sample.live_mv[n] - sample.cell_mv[n] for n in range(self.first, self.end)
             ]
 
-    def decide(self, estimator: Counting, soc_pct: list[float], series_ohm: float) -> None:
+    def decide(
+        self, estimator: Counting, soc_pct: list[float], series_ohm: float, dead: list[bool]
+    ) -> None:
         view = self.view
         view.elapsed_ms, self._since_ms = self._since_ms, 0
         view.series_ohm = series_ohm * view.span
         view.soc_pct = self._per_unit(soc_pct)
+        dead = dead[self.first : self.end] if view.span == 1 else []
+        if any(dead) and not all(dead):  # what cannot be helped must not hold up the rest
+            live = [soc for soc, lost in zip(view.soc_pct, dead) if not lost]
+            view.soc_pct = [
+                sum(live) / len(live) if lost else soc for soc, lost in zip(view.soc_pct, dead)
+            ]
         view.sigma_pct = self._per_unit(estimator.sigma_pct)
         view.capacity_mah = self._per_unit(estimator.capacity_mah)
         view.capacity_sigma = self._per_unit(estimator.capacity_sigma)

@@ -5,14 +5,14 @@ from evencell.protection import STATES
 from evencell_hal.compat import Json
 
 
-def _hundredths(values: list[float]) -> list[int]:
+def hundredths(values: list[float]) -> list[int]:
     return [round(value * 100) for value in values]
 
 
 def status(bms: Bms) -> Json:
     """SOC and its sigma are in hundredths of a point ("bp")."""
     readings, estimator, drive = bms.readings, bms.estimator, bms.drive
-    sample = readings.sample
+    sample, limits = readings.sample, bms.inverter and bms.inverter.limits
     policies = [stage.policy for stage in bms.balancer.stages]
     return {
         "board": bms.board_name,
@@ -30,8 +30,8 @@ def status(bms: Bms) -> Json:
         if sample.has_live
         else None,
         "enabled": bms.settings.values["balancing"],
-        "soc_bp": _hundredths(estimator.soc_pct()) if estimator.ready else None,
-        "sigma_bp": _hundredths(estimator.sigma_pct),
+        "soc_bp": hundredths(estimator.soc_pct()) if estimator.ready else None,
+        "sigma_bp": hundredths(estimator.sigma_pct),
         "capacity_mah": [round(mah) for mah in estimator.capacity_mah],
         "health_pct": round(100 * min(estimator.capacity_mah) / bms.cell.capacity_mah),
         "offset_ma": round(
@@ -40,7 +40,7 @@ def status(bms: Bms) -> Json:
             / 100
             / len(readings.cell_mv) ** 2
         ),
-        "resistance_pct": _hundredths(estimator.resistance_scale),
+        "resistance_pct": hundredths(estimator.resistance_scale),
         "balance_ma": bms.balancer.expected_ma,
         "balanced": drive.balanced,
         "starting": drive.starting,
@@ -48,6 +48,8 @@ def status(bms: Bms) -> Json:
         "left_s": max([policy.left_s for policy in policies]),
         "charge_on": drive.charge_on,
         "discharge_on": drive.discharge_on,
+        "limits": limits
+        and [limits.soc_pct, limits.charge_mv, limits.charge_ma, limits.discharge_ma],
         "faults": [[r.name, STATES[r.state], r.cell] for r in bms.protection.rules if r.state],
         "event_count": bms.events.count,
     }

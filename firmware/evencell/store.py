@@ -36,14 +36,30 @@ class RamFiles(Files):
 
     def __init__(self) -> None:
         self.contents: dict[str, bytes] = {}
-        self.writes = 0
 
     def read(self, name: str) -> "bytes | None":
         return self.contents.get(name)
 
     def write(self, name: str, data: bytes) -> None:
         self.contents[name] = data
-        self.writes += 1
+
+
+class BackupFiles(Files):
+    """The two files of one record, in the halves of a battery-backed RAM."""
+
+    def __init__(self, ram: Any) -> None:
+        self._ram = ram
+
+    def read(self, name: str) -> "bytes | None":
+        start = len(self._ram) // 2 * name.endswith("b")
+        return bytes(self._ram[start : start + len(self._ram) // 2]).split(b"\0")[0] or None
+
+    def write(self, name: str, data: bytes) -> None:
+        start = len(self._ram) // 2 * name.endswith("b")
+        if len(data) >= len(self._ram) // 2:
+            raise OSError("too long")
+        for offset, byte in enumerate(data + b"\0"):
+            self._ram[start + offset] = byte
 
 
 def _parse(data: "bytes | None") -> "tuple[int, int, bytes] | None":

@@ -1,9 +1,8 @@
-"""A real board: a port, its chips and its pins."""
+"""A real board: its outputs, and the sensor chips on its buses."""
 
-from evencell_hal.board import Board, Output
 from evencell_hal.compat import Any, Json, Row, const, load
 from evencell_hal.drivers import ina2xx
-from evencell_hal.outputs import Outputs
+from evencell_hal.pins import Pins
 from evencell_hal.records import (
     BAD_BALANCER,
     BAD_CELLS,
@@ -11,50 +10,35 @@ from evencell_hal.records import (
     BAD_TEMPERATURE,
     Drive,
     Sample,
+    blank_sample,
 )
 
 _LIVE_TICKS = const(20)
 _RECOVER_TICKS = const(5)
 
 
-class Hardware(Board):
-    def __init__(self, port: Any, spec: Json, sample: Sample) -> None:
-        self._port, self._sample = port, sample
+class Hardware(Pins):
+    def __init__(self, port: Any, spec: Json, config: Json) -> None:
+        super().__init__(port, spec, config)
+        self._port, self._sample = port, blank_sample(config)
         self._settle_us: int = spec["settle_us"]
         self._pause_us: int = spec["pause_us"]
-        self._switches = [port.pin(spec[name]) for name in ("charge", "discharge", "precharge")]
         self._link, self._link_full_mv = port.adc(spec["link_adc"]), spec["link_full_mv"]
-        for name in spec["selects"]:  # every chip on the bus must be deaf before one is addressed
-            port.pin(name, 1)
-        self._spi = port.spi() if spec["selects"] else None
         i2c = port.i2c()
         current = ina2xx.Ina228 if spec["current"] == "ina228" else ina2xx.Ina226
         self._current: Any = current(i2c, 0x40, spec["shunt_uohm"], spec["bus_divider_pct"])
         self._loop_sensors: Row = [
             ina2xx.FastIna226(i2c, 0x41 + n, spec["output_shunt_uohm"])
-            for n in range(len(sample.output_ma))
+            for n in range(config["outputs"])
         ]
         self._on_i2c: Row = [self._current] + self._loop_sensors
-        driver = load("evencell_hal.drivers." + spec["monitor"])
-        if spec["monitor"] == "ltc6811":
-            self._monitor = driver.Ltc6811(
-                self._spi, port.pin(spec["monitor_cs"], 1), port.sleep_us, spec
-            )
-        else:
-            self._monitor = driver.Ads1115(i2c, port.sleep_us, spec)
+        self._monitor: Any = self.chips.get("ltc6811")
+        if not self._monitor:
+            self._monitor = load("evencell_hal.drivers.ads1115").DRIVER(i2c, port.sleep_us, spec)
             self._on_i2c.append(self._monitor)
-        channels = spec["channels"]
-        outputs = [self._output(channel, driver) for channel in channels]
-        self._outputs = Outputs(outputs, [channel["switching"] for channel in channels])
-        self._channels = len(channels)
+        self._can = port.can() if "can_tx" in spec else self.chips.get("mcp2515")
+        self._frames: list[tuple[int, bytes]] = []
         self._tick = self._stuck_ticks = self._live_ticks = 0
-
-    def _output(self, channel: Json, monitor_driver: Any) -> Output:
-        if channel["kind"] == "bleed":
-            output: Output = monitor_driver.BleedOutput(self._monitor, channel["chip"])
-        else:
-            output = self._port.output(channel)
-        return output
 
     def sample(self) -> Sample:
         sample = self._sample
@@ -73,23 +57,15 @@ class Hardware(Board):
             self._read_cells(sample)
         except OSError:
             self._stuck_ticks = self._stuck_ticks or _RECOVER_TICKS
-            self._outputs.halt()
+            self.outputs.halt()
         sample.link_mv = (self._link.read_u16() >> 5) * self._link_full_mv >> 11
         return sample
 
     def drive(self, drive: Drive) -> None:
-        self._switches[0](drive.charge_on)
-        self._switches[1](drive.discharge_on)
-        self._switches[2](drive.precharge_on)
-        self._outputs.show(drive.gates)
-
-    def pause(self) -> None:
-        self._outputs.halt()
-
-    def off(self) -> None:
-        """In good order, and ready to go on again. `Port.all_low` is the emergency stop."""
-        self._outputs.halt()
-        self.drive(Drive(self._channels))
+        super().drive(drive)
+        if self._can:
+            self._frames = list(drive.frames) or self._frames  # new frames replace unsent ones
+            self._can.send(self._frames)
 
     def watch_live(self) -> None:
         """For the next two seconds, also scan with the balancer running on every tick."""
@@ -105,7 +81,7 @@ class Hardware(Board):
             sample.output_ma[index] = self._loop_sensors[index].current_ma
 
     def _read_cells(self, sample: Sample) -> None:
-        port, monitor, outputs = self._port, self._monitor, self._outputs
+        port, monitor, outputs = self._port, self._monitor, self.outputs
         if outputs.running and (self._tick == 0 or self._live_ticks):
             monitor.convert(True)
             sample.has_live = int(monitor.read_cells(sample.live_mv))

@@ -77,6 +77,7 @@ class LoopbackBoard(Board):
     def drive(self, drive: Drive) -> None:
         self.reply = write_drive(drive)
         if self._pins:
+            drive.frames = []  # a real inverter must never act on a simulated pack
             self._pins.drive(drive)
 
     def off(self) -> None:

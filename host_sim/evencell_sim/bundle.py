@@ -16,7 +16,7 @@ from evencell_sim.hardware_config import board_config
 from evencell_sim.linker import link
 from evencell_sim.targets.sources import board_sources
 
-STATE_BYTES = 12 * 1024  # kept free for the records
+STATE_BYTES = 8 * 1024  # kept free for the records
 MPY_VERSION = 6
 
 
@@ -41,18 +41,22 @@ def programs(
         for name, path in board_sources(firmware).items()
     }
     sources["probe"], hardware = probe or "", config["hardware"]
+    drivers = [hardware["monitor"], *(name for name, _ in hardware["spi_chips"])]
     chips = [
         f"evencell_hal.ports.{hardware['port']}",
-        *(f"evencell_hal.drivers.{d}" for d in hardware["drivers"]),
+        *(f"evencell_hal.drivers.{d}" for d in drivers),
     ]
     circuits = [f"evencell.converters.{stage['circuit']}" for stage in config["stages"]]
     policy = [config["policy_module"]]
     if any(stage.converter.equalises for stage in firmware.boot().balancer.stages):
         policy.append("evencell.policies.sequence")
     live = [*chips, *circuits, *policy, f"evencell.estimators.{config['estimator']}"]
-    kinds = ["evencell.estimators.", "evencell.policies."]
-    if hardware["port"] == "rp2":  # a pyboard has room for its own circuit only
-        kinds.append("evencell.converters.")
+    live += ["evencell.inverter"] if config["can"] else []
+    kinds = ["evencell.policies.none"]
+    if hardware["port"] == "rp2":  # a pyboard has room only for what it was built with
+        kinds = [
+            f"evencell.{kind}" for kind in ("estimators.", "policies.", "converters.", "inverter")
+        ]
     bench = live + [name for name in sources if name.startswith(tuple(kinds))]
 
     def linked(entry: str, loaded: list[str]) -> str:

@@ -26,9 +26,12 @@ class Firmware:
     policy: str
     policy_path: Path | None  # a user's own policy, which must travel with the firmware
 
-    def boot(self) -> Bms:
+    def import_policy(self) -> None:
         if self.policy_path:
             _import_policy(self.policy_path)
+
+    def boot(self) -> Bms:
+        self.import_policy()
         return Bms(self.config)
 
 
@@ -123,6 +126,7 @@ def configure(
     estimator: str | None = None,
     settings: dict[str, Any] | None = None,
     folder: Path | None = None,
+    can: str | None = None,
 ) -> Firmware:
     board.check_ratings(cell)
     if policy is None:
@@ -149,8 +153,11 @@ def configure(
         if policy_path
         else f"evencell.policies.{policy}",
         "stages": _stage_configs(board),
+        "can": can or (board.file.can and board.file.can.protocol),
         "settings": {},
     }
+    if config["can"] and board.cells * cell.max_v > 327:
+        raise InputError("can: the inverter's frames reach 327 V at most; use fewer cells")
     with naming(board.path):
         _check_settings(config, board.file.settings)
     _check_settings(config, settings or {})

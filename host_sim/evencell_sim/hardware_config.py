@@ -11,6 +11,8 @@ from evencell_sim.files.pins import Pin
 from evencell_sim.files.schema import naming
 
 OUTPUT_SHUNT_OHM = 0.05
+_DRIVERS = {"bleed": "ltc6811", "ltc3300": "ltc3300"}
+_SPI_CHIPS = {"monitor_cs": "ltc6811", "balancer_cs": "ltc3300", "can_cs": "mcp2515"}
 _PIO_HZ = 125e6
 _BUS_LIMIT_V = {"ina226": 36.0, "ina228": 85.0}
 _SHUNT_LIMIT_V = {"ina226": 0.08192, "ina228": 0.16384}
@@ -34,7 +36,7 @@ def _padding(channel: Channel) -> int:
 def _channel(board: Board, index: int, channel: Channel, pins: list[Pin]) -> dict[str, Any]:
     config: dict[str, Any] = {"kind": channel.kind, "switching": channel.switching}
     if not pins:
-        return config | {"chip": index}
+        return config | {"driver": _DRIVERS[channel.kind], "chip": index}
     config |= {"pins": pins, "freq_hz": channel.freq_hz}
     if channel.kind == "pattern":
         config["padding"] = _padding(channel)
@@ -78,8 +80,10 @@ def _check_ranges(board: Board, cell: CellType) -> None:
 
 def needed_roles(board: Board) -> list[str]:
     selects = ["monitor_cs"] if board.file.monitor.chip == "ltc6811" else []
+    own_can = ["can_rx", "can_tx"] if board.file.can and board.file.mcu == "pyboard" else []
+    selects += ["can_cs"] if board.file.can and not own_can else []
     spi = ["sck", "mosi", "miso"] if selects else []
-    return ["charge", "discharge", "precharge", "link_adc", "sda", "scl", *spi, *selects]
+    return ["charge", "discharge", "precharge", "link_adc", "sda", "scl", *spi, *selects, *own_can]
 
 
 def board_config(board: Board, cell: CellType, firmware: Firmware) -> dict[str, Any]:
@@ -94,10 +98,10 @@ def board_config(board: Board, cell: CellType, firmware: Firmware) -> dict[str, 
         "port": pins.mcu.port,
         **pins.buses,
         "outputs": [*pins.gates, *(pins.roles[role] for role in roles[:3])],
-        "selects": [pins.roles[role] for role in roles if role.endswith("_cs")],
         "channels": channels,
         "monitor": file.monitor.chip,
-        "drivers": [file.monitor.chip],
+        "spi_chips": [[_SPI_CHIPS[role], pins.roles[role]] for role in roles if role in _SPI_CHIPS],
+        "can_crystal_mhz": file.can.crystal_mhz if file.can else 8,
         "chips": board.monitors,
         "chip_cells": board.cells // board.monitors,
         "thermistor_beta_k": file.monitor.thermistor_beta_k,

@@ -8,6 +8,7 @@ from evencell.events import FIELDS
 from evencell_hal.records import Drive
 from evencell_sim.files.scenario import Scenario, Source, load_scenario
 from evencell_sim.files.steps import Step
+from evencell_sim.inverter import Inverter
 from evencell_sim.loads import Load, make_load
 from evencell_sim.result import MAX_EVENTS, Result, Trace, TraceRow
 from evencell_sim.targets import Target, open_target
@@ -33,12 +34,16 @@ class Run:
         self._traced_s = 0.0
         self._balance_as = [0.0] * scenario.board.cells
         self._event_count = 0
+        table = scenario.file.inverter
+        self.inverter = Inverter(table, self.world, scenario.file.seed) if table else None
 
     def play(self) -> Result:
         self.target.start(self.scenario.firmware)
         # The BMS boots before the clock starts, so that the first step finds its switch closed.
-        for _ in range(0, _POWER_UP_MS, self.scenario.board.file.tick_ms):
-            self._tick(self.scenario.board.file.tick_ms)
+        tick_ms = self.scenario.board.file.tick_ms
+        for _ in range(0, _POWER_UP_MS, tick_ms):
+            self.world.charge_link(self.drive, tick_ms / 1000)
+            self._tick(tick_ms)
             if not self.drive.starting:
                 break
         self._record()
@@ -61,6 +66,8 @@ class Run:
         while True:
             step_ms = min(step_ms, end_ms - time_ms)
             demand_a = load.demand_a(time_ms / 1000, max(step_ms, 1) / 1000)
+            if self.inverter:
+                demand_a = self.inverter.limit(demand_a, max(step_ms, 1) / 1000)
             ended_by = self._ended_by(step, load, demand_a, time_ms > 0)
             if ended_by or time_ms >= end_ms:
                 break
@@ -107,7 +114,8 @@ class Run:
         """A long step shortens to a second wherever a limit is near, so none is overshot."""
         world, cell, step_s = self.world, self.scenario.cell, self._step_s
         if step_s > _FINE_S:
-            if time_ms < 3000 or self.drive.starting or world.violations.watching:
+            near_fault = world.faults.active or world.faults.next_change_s() < world.time_s + step_s
+            if time_ms < 3000 or self.drive.starting or world.violations.watching or near_fault:
                 return round(_FINE_S * 1000)
             high_v, low_v = max(world.volts), min(world.volts)
             ahead = 4 * step_s * 1000 / last_ms
@@ -123,11 +131,27 @@ class Run:
         return round(step_s * 1000)
 
     def _tick(self, elapsed_ms: int) -> None:
+        self._inject_faults()
         self.drive = drive = self.target.tick(self.world.sample(), elapsed_ms)
+        if self.inverter:
+            self.inverter.hear(drive.frames)
         if drive.event_count != self._event_count:
-            for row in self.target.events(self._event_count):
+            rows = self.target.events(self._event_count)
+            restarts = [index for index, row in enumerate(rows) if row[1] == "restarted"]
+            for row in rows[max(restarts, default=0) :]:  # what comes before was only recalled
                 self._add_event(dict(zip(FIELDS, row, strict=True)))
             self._event_count = drive.event_count
+
+    def _inject_faults(self) -> None:
+        faults = self.world.faults
+        faults.advance()
+        while faults.begun:
+            fault = faults.begun.pop(0)
+            self._add_event({"name": "fault", "state": "", "cell": fault.cell, "kind": fault.kind})
+            if fault.kind == "reset":
+                self.target.reset()
+                self._event_count = 0
+                self.world.link_share /= 2  # the switches were open while it booted
 
     def _add_event(self, event: dict[str, Any]) -> None:
         if len(self.result.events) >= MAX_EVENTS:

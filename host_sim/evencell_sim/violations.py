@@ -11,6 +11,7 @@ from evencell_sim.files.scenario import Scenario
 _VOLTAGE_TOLERANCE = 0.003
 _CURRENT_TOLERANCE = 1.1
 _TEMPERATURE_TOLERANCE_C = 2.0
+_BLIND_S = 2.5  # added to each delay while a sensor has failed: the time to notice that
 _TEMPERATURES_C = {"lead-acid": (-20, 50, -30, 55)}  # charge, then discharge
 _LITHIUM_C = (0, 45, -20, 60)
 
@@ -44,7 +45,12 @@ class Violations:
         self.found.setdefault((name, cell), record)
 
     def watch(
-        self, time_s: float, cells: list[SimCell], volts: list[float], amps: list[float]
+        self,
+        time_s: float,
+        cells: list[SimCell],
+        volts: list[float],
+        amps: list[float],
+        blinded: bool = False,
     ) -> None:
         """`amps` are the currents into the cells that the pins allowed during the last step."""
         temperatures_c = [cell.temperature_c for cell in cells]
@@ -64,7 +70,10 @@ class Violations:
                 since_s, steps = timers.get((rule, index), (time_s, 0))
                 self._timers[rule, index] = since_s, steps + 1
                 # The first sample after the stated delay is the one that opens the switch.
-                if steps > 1 and self._last_s - since_s > self._delay_s[rule] + 0.2:
+                if (
+                    steps > 1
+                    and self._last_s - since_s > self._delay_s[rule] + 0.2 + blinded * _BLIND_S
+                ):
                     self.add(time_s, name, index, detail)
         self._last_s = time_s
 

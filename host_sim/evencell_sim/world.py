@@ -1,15 +1,20 @@
 """The pack and its balancer, as the pins drive them and the sensors see them."""
 
+from math import exp
 from random import Random
 
 from evencell_hal.records import Drive, Gates, Sample
 from evencell_sim.cell import SimCell
 from evencell_sim.circuits import Flow
+from evencell_sim.faults import Faults
 from evencell_sim.files.scenario import Scenario
 from evencell_sim.sensors import Sensors
 from evencell_sim.violations import Violations
 
 _BALANCER_TAU_S = 120.0
+_PRECHARGE_TAU_S = 0.2  # say 47 ohm and 4.7 mF
+_LINK_TAU_S = 2.0
+_INRUSH_SHARE = 0.8
 
 
 class World:
@@ -45,7 +50,8 @@ class World:
         self._kelvin_per_w = board.file.balancer_k_per_w / max(1, len(board.stages) - 1)
         self._channels = [len(stage.spec.channels(stage.units)) for stage in board.stages]
         self._live_s = 0.0
-        self._faults = scenario.file.fault
+        self.link_share = 0.0  # the load's capacitor, as a share of the pack's voltage
+        self.faults = Faults(scenario, self)
 
     def allowed_a(self, drive: Drive, amps: float) -> float:
         """Each switch blocks one direction."""
@@ -53,9 +59,9 @@ class World:
 
     def step(self, drive: Drive, demand_a: float, step_s: float) -> None:
         cells = self.cells
-        for fault in self._faults:
-            cells[(fault.cell or 1) - 1].live_share = 4 / 6 if fault.active(self.time_s) else 1.0
-        self.pack_a = pack_a = self.allowed_a(drive, demand_a)
+        self.charge_link(drive, step_s)
+        forced_a = self.faults.forced_a
+        self.pack_a = pack_a = self.allowed_a(drive, demand_a if forced_a is None else forced_a)
         before_v = [cell.emf_v for cell in cells]
         lost_w = self._balance(drive.gates, step_s)
         amps = [pack_a + balance_a for balance_a in self.balance_a]
@@ -68,7 +74,21 @@ class World:
             self.pack_ws += pack_a * (sum(self.volts) - drift_v / 2) * step_s
         settled_c = self.ambient_c + lost_w * self._kelvin_per_w
         self.balancer_c += (settled_c - self.balancer_c) * step_s / (_BALANCER_TAU_S + step_s)
-        self.violations.watch(self.time_s, cells, self.volts, amps)
+        self.violations.watch(self.time_s, cells, self.volts, amps, self.faults.blinding)
+
+    def charge_link(self, drive: Drive, step_s: float) -> None:
+        if drive.discharge_on:
+            if self.link_share < _INRUSH_SHARE:
+                self.violations.add(
+                    self.time_s, "inrush", None, "closed on a load that was not precharged"
+                )
+            self.link_share = 1.0
+        else:
+            target = (0.2 if self.faults.shorted_load else 1.0) * drive.precharge_on
+            tau_s = (
+                _PRECHARGE_TAU_S if drive.precharge_on or self.faults.shorted_load else _LINK_TAU_S
+            )
+            self.link_share = target + (self.link_share - target) * exp(-step_s / tau_s)
 
     def quiet_v(self) -> list[float]:
         """The cells with the balancer paused: its RC voltages stay, its ohmic drop does not."""
@@ -96,7 +116,9 @@ class World:
         sample.pack_ma = sensors.pack_ma(self.pack_a)
         sample.pack_mv = round(sum(volts) * 1000)
         sample.age_ms = sample.invalid = 0
+        sample.link_mv = round(sample.pack_mv * self.link_share)
         sample.open_tap = -1
+        self.faults.corrupt(sample)
         return sample
 
     def _balance(self, gates: list[Gates], step_s: float) -> float:

@@ -55,7 +55,7 @@ def test_every_way_out_leaves_the_pins_low(board, cause):
 
 def test_a_hang_ends_in_a_watchdog_reset_with_the_pins_low_and_then_a_restart(board):
     board.simulated.interrupt("hang")
-    board.simulated.run(2.2)
+    board.simulated.run(board.simulated.peripherals.watchdog_s + 0.2)
     assert board.all_low()
     board.run(12)
     assert board.switching()
@@ -115,7 +115,6 @@ def test_a_bench_run_drives_real_pins_only_on_request(drive_pins):
 
 HEAP_LOCK = """
 import json, micropython
-from evencell_hal.records import blank_sample
 from evencell.bms import Bms
 from evencell_hal.board import Output
 from evencell_hal.drivers.ltc6811 import pec
@@ -148,7 +147,7 @@ class Fake(Output):
     def ticks_diff(self, a, b): return 0
 
 config, port = json.loads(CONFIG), Fake()
-board, bms = Hardware(port, config["hardware"], blank_sample(config)), Bms(config)
+board, bms = Hardware(port, config["hardware"], config), Bms(config)
 for tick in range(300):
     port.code = (33000 if tick < 100 or tick > 150 else 39000) + tick % 2 * 10
     micropython.heap_lock()

@@ -32,10 +32,10 @@ SHOW = """
 import json, time, machine
 from evencell_hal.hardware import Hardware
 from evencell_hal.ports.rp2 import Port
-from evencell_hal.records import Drive, blank_sample
+from evencell_hal.records import Drive
 def main(argument):
     config = json.load(open("config.json"))
-    board = Hardware(Port(config["hardware"]), config["hardware"], blank_sample(config))
+    board = Hardware(Port(config["hardware"]), config["hardware"], config)
     mark = machine.Pin(25, machine.Pin.OUT)
     print("READY")
     time.sleep_ms(20)

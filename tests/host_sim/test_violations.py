@@ -12,9 +12,9 @@ def taps(*numbers):
     return sum(1 << 5 + number for number in numbers)
 
 
-def provoke(pattern=None, amps=0.0, seconds=1, **pack):
+def provoke(pattern=None, amps=0.0, seconds=1, link_share=1.0, **pack):
     world = World(load_scenario("demo", pack=pack))
-    drive = Drive(1)
+    drive, world.link_share = Drive(1), link_share
     drive.charge_on = drive.discharge_on = True
     drive.gates = [pattern] if pattern else drive.gates
     for _ in range(seconds):
@@ -69,3 +69,7 @@ def test_a_sensor_that_reads_low_lets_a_cell_be_overcharged():
         sensors={"voltage_offset_mv": [-80, 0, 0, 0, 0, 0]},
     )
     assert [(v["name"], v["cell"]) for v in result.violations] == [("cell-over-voltage", 1)]
+
+
+def test_closing_on_an_empty_load_capacitor_is_a_violation():
+    assert provoke(link_share=0.0) == {"inrush"}

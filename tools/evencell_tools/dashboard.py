@@ -73,6 +73,13 @@ def dashboard(
         ),
         Text(_balancer_line(status)),
     ]
+    if status["limits"] and status["limits"][0] >= 0:
+        soc, charge_mv, charge_ma, discharge_ma = status["limits"]
+        asked = (
+            f"charge {charge_ma / 1000:.1f} A to {charge_mv / 1000:.1f} V, discharge "
+            f"{discharge_ma / 1000:.1f} A"
+        )
+        lines.append(Text(f"Inverter: {soc:.0f} %, {asked}"))
     if notice or not status["fresh"]:
         lines.append(
             Text(

@@ -28,6 +28,15 @@ _EVENTS = {
         "",
     ),
     "recalibrated": ("SOC corrected from the voltage", "points"),
+    "precharge": ("the load did not charge up; look for a short or a load left on", ""),
+    "channel_dead": ("its balancer channel does nothing, and is no longer used", ""),
+    "channel_stuck": ("is being drained fast; its balancer channel may be stuck on: unplug it", ""),
+    "cell_leak": ("keeps losing charge; it may have a soft short: inspect it", ""),
+    "restarted": ("the board restarted", ""),
+    "soc_dropped": ("its voltage contradicts the saved SOC; the estimates start afresh", ""),
+    "save_failed": ("a record could not be saved; the filesystem may be full", ""),
+    "full": ("the charge is complete", ""),
+    "fault": ("a fault was injected", ""),
     "dead_module": ("dead module: it is left out of equalising; replace it", ""),
     "bulk": ("bulk charge", ""),
     "equalise": ("equalising", ""),
@@ -41,6 +50,7 @@ _SCALES = {"V": (1000, 3), "A": (1000, 2), "C": (10, 1), "points": (100, 1)}
 
 def describe(event: dict[str, Any]) -> str:
     words, unit = _EVENTS.get(event["name"], (event["name"], ""))
+    words += f" ({event['kind']})" if "kind" in event else ""
     if event.get("cell"):
         words = f"cell {event['cell']}: {words}"
     if unit and event.get("value") is not None and event.get("state") != "cleared":

@@ -124,6 +124,8 @@ class HalfBridge(Converter):
         ceiling_v = idle_v + 0.7 * spec["max_output_a"] * board_ohm
         drive_v = clamp(asked_v, idle_v / 2, min(ceiling_v, spec["duty"] * turns * min(cell_v)))
         loop.pinned[mask] = (asked_v > drive_v) - (asked_v < drive_v)
+        if error_a > 0.9 * loop.reference_a:  # nothing at all: let the channel check see that
+            return drive_v, loop.reference_a
         return drive_v, max(
             0.0, loop.reference_a * loop.started**2 - error_a * (1 if loop.pinned[mask] else 0.5)
         )

@@ -38,6 +38,10 @@ class Counting:
         self.capacity_sigma = [0.0] * cells  # as a fraction
         self.resistance_scale = [1.0] * cells
         self.offset_pct_h = [0.0] * cells  # the current sensor's, as each cell sees it
+        self.balanced_pct = [0.0] * cells  # what the balancer has put into each cell
+        self.balancing_pct = (
+            0.0  # what it has moved either way, for a typical cell that it works on
+        )
         self._anchored = [False] * cells
         self._full_mv = cell.ocv_and_gap_mv(99.3)[0] + cell.ocv_and_gap_mv(99.3)[1]
         self._empty_mv = cell.ocv_and_gap_mv(0.5)[0] - cell.ocv_and_gap_mv(0.5)[1]
@@ -181,6 +185,9 @@ class Counting:
             balance_uas, lagged_ma = window.balance_uas[index], self._lagged_balance_ma[index]
             if balance_uas or any(lagged_ma):
                 mean_ma = balance_uas / window.elapsed_ms
+                balanced_pct = balance_uas / (36000 * self.capacity_mah[index])
+                self.balanced_pct[index] += balanced_pct
+                self.balancing_pct += 2 * abs(balanced_pct) / len(self.soc_ppb)
                 for pair, rise in enumerate(self._rises(window.elapsed_ms)):
                     now_ma = lagged_ma[pair] + (mean_ma - lagged_ma[pair]) * rise
                     lagged_ma[pair] = now_ma if abs(now_ma) > 0.01 else 0.0

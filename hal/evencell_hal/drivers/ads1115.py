@@ -69,3 +69,6 @@ class Ads1115:
             return _UNREAD
         self.i2c.readfrom_mem_into(address, 0, word)
         return 0 if word[0] & 0x80 else word[0] << 8 | word[1]
+
+
+DRIVER = Ads1115

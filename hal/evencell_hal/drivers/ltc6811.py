@@ -67,6 +67,9 @@ class Ltc6811:
         self._suspect_tap = self._open_tap = -1
         self._has_temperatures = False
 
+    def output(self, chip: int) -> Output:
+        return BleedOutput(self, chip)
+
     def set_discharge(self, chip: int, mask: int) -> None:
         if mask != self._discharge[chip]:
             self._discharge[chip] = mask
@@ -217,3 +220,6 @@ class BleedOutput(Output):
 
     def stop(self) -> None:
         self._monitor.set_discharge(self._chip, 0)
+
+
+DRIVER = Ltc6811

@@ -61,6 +61,8 @@ class PwmOutput(Output):
 
 
 class Port:
+    watchdog_ms = 2000
+
     def __init__(self, spec: Json) -> None:
         self.spec = spec
         self.sleep_us = time.sleep_us
@@ -113,8 +115,12 @@ class Port:
     def output(self, channel: Json) -> Output:
         return PinsOutput([self.pin(name) for name in channel["pins"]])
 
-    def watchdog(self, timeout_ms: int) -> Any:
-        return machine.WDT(timeout=timeout_ms)
+    def watchdog(self) -> Any:
+        return machine.WDT(timeout=self.watchdog_ms)
+
+    def backup_ram(self) -> Any:
+        """Bytes that survive a reset without wearing out, if the chip has them."""
+        return None
 
     def reset_by_watchdog(self) -> bool:
         return bool(machine.reset_cause() == machine.WDT_RESET)

@@ -1,11 +1,42 @@
 """The STM32 pyboard: gates from its timers."""
 
+import machine
 import pyb
+import uctypes
 
 from evencell_hal import ports
 from evencell_hal.board import Output
-from evencell_hal.compat import Any, Json
+from evencell_hal.compat import Any, Json, const
 from evencell_hal.records import FULL_U16
+
+# The STM32F405's registers, from its reference manual.
+_RCC_AHB1ENR = const(0x40023830)
+_RCC_APB1ENR = const(0x40023840)
+_PWR_CR = const(0x40007000)
+_PWR_CSR = const(0x40007004)
+_BACKUP_RAM = const(0x40024000)
+
+
+class Can:
+    """The chip's own controller, for sending only. No call waits for the bus."""
+
+    def __init__(self, number: int) -> None:
+        self._number = number
+        self._restart()
+
+    def send(self, frames: list[tuple[int, bytes]]) -> None:
+        """Call once a tick. Takes up to three frames off the front of the list."""
+        try:
+            for _ in range(min(3, len(frames))):
+                identifier, data = frames.pop(0)
+                self._can.send(data, identifier, timeout=0)
+        except OSError:  # the mailboxes are full of frames that nobody heard: drop them
+            frames.clear()
+            self._can.deinit()
+            self._restart()
+
+    def _restart(self) -> None:
+        self._can = pyb.CAN(self._number, pyb.CAN.NORMAL, baudrate=500000, auto_restart=True)
 
 
 def _setter(channel: Any, counts: int) -> Any:
@@ -14,9 +45,20 @@ def _setter(channel: Any, counts: int) -> Any:
 
 
 class Port(ports.Port):
+    watchdog_ms = 5000  # erasing two flash sectors can take over 2 s
+
     def __init__(self, spec: Json) -> None:
         super().__init__(spec)
         self._timers: dict[int, Any] = {}
+
+    def can(self) -> Can:
+        return Can(self.spec["can"])
+
+    def backup_ram(self) -> Any:
+        """4 kB, which a coin cell on VBAT also keeps through a power cut."""
+        for address, bit in ((_RCC_APB1ENR, 28), (_PWR_CR, 8), (_RCC_AHB1ENR, 18), (_PWR_CSR, 9)):
+            machine.mem32[address] |= 1 << bit
+        return uctypes.bytearray_at(_BACKUP_RAM, 4096)
 
     def output(self, channel: Json) -> Output:
         if channel["kind"] != "pwm":

@@ -139,6 +139,7 @@ class Circuit(Generic[S]):
     def __init__(self, spec: S, units: int, random: Random) -> None:
         self.spec = spec
         self.units = units
+        self.dead: set[int] = set()  # units whose channel has failed open
 
     def flow(self, gates: list[Gates], emf_v: list[float], cell_ohm: list[float]) -> Flow:
         """Filter capacitors carry the ripple, so each cell sees only its mean current."""

@@ -31,7 +31,7 @@ class Bleed(Circuit[BleedSpec]):
 
     def flow(self, gates: list[Gates], emf_v: list[float], cell_ohm: list[float]) -> Flow:
         flow, ohm = Flow([0.0] * self.units), self.spec.resistor_ohm
-        for n in bits(gates[0].on_mask):
+        for n in set(bits(gates[0].on_mask)) - self.dead:
             flow.amps[n] = amps = -emf_v[n] / (ohm + cell_ohm[n])
             flow.lost_w += amps * amps * ohm
         hottest_a = min(flow.amps)

@@ -105,9 +105,9 @@ class DualFlyback(Circuit[DualFlybackSpec]):
         if flow.harms:
             return flow
         pack_v = sum(volts)
-        if pattern.on_mask & 0b10 and giver is not None:
+        if pattern.on_mask & 0b10 and giver is not None and giver not in self.dead:
             self._cell_to_pack(flow, giver, volts[giver], pack_v, on_s, gap_s + then_s + left_s)
-        if pattern.on_mask & 0b01:
+        if pattern.on_mask & 0b01 and taker not in self.dead:
             self._pack_to_cell(flow, taker, volts, (on_s, gap_s, then_s, left_s))
         flow.per_second(pattern.freq_hz)
         flow.draw(spec.driver_w * (pattern.on_mask | pattern.then_mask).bit_count(), volts)

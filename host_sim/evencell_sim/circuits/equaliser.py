@@ -58,7 +58,11 @@ class Equaliser(Circuit[E]):
 
     def connected(self, gates: list[Gates]) -> list[int]:
         mask = gates[-1].on_mask if self.spec.winding_switches else -1
-        return [n for n in range(self.units) if mask >> n & 1 and self.fuse_wear[n] < 1]
+        return [
+            n
+            for n in range(self.units)
+            if mask >> n & 1 and self.fuse_wear[n] < 1 and n not in self.dead
+        ]
 
     def supply(self, flow: Flow, volts: list[float], efficiency: float = 1.0) -> Flow:
         """Draw what `flow` delivers and loses from the mains or from the stack."""

@@ -106,7 +106,7 @@ class Forward(Circuit[ForwardSpec]):
         diode_a = diode_as / period_s
         # While the switches are on, each winding is a resistance to one common node. The mean
         # of the winding currents supplies what the reset later gives away.
-        outer_ohm = [spec.line_ohm + ohm for ohm in cell_ohm]
+        outer_ohm = [spec.line_ohm + ohm + 1e4 * (n in self.dead) for n, ohm in enumerate(cell_ohm)]
         inner_ohm = (spec.winding_ohm + spec.switch_ohm + (1 - duty) * spec.filter_ohm) / duty
         siemens = [1 / (ohm + inner_ohm) for ohm in outer_ohm]
         supply_a = (diode_a * (min(emf_v) + spec.body_diode_v) + wasted_j / period_s) / mean_v
@@ -121,7 +121,7 @@ class Forward(Circuit[ForwardSpec]):
             ]
             if sharing and diode_a:
                 rows = zip(emf_v, drawn_a, outer_ohm, turns, strict=True)
-                filter_v = [(v - i * r + spec.body_diode_v) / a for v, i, r, a in rows]
+                filter_v = [(v - i * r + spec.body_diode_v) / a + (r > 1e4) for v, i, r, a in rows]
                 back_a = self._share_diodes(filter_v, diode_a, diode_as / diode_s)
         flow = Flow([b - i for b, i in zip(back_a, drawn_a, strict=True)])
         flow.lost_w = spec.line_ohm * sum([a * a for a in flow.amps]) + wasted_j / period_s

@@ -9,6 +9,7 @@ until a body diode resets it, so the model solves the period itself.
 """
 
 from collections.abc import Iterator
+from copy import copy
 from random import Random
 from typing import NamedTuple
 
@@ -230,6 +231,12 @@ class HalfBridge(Circuit[HalfBridgeSpec]):
             low = 2 * index
             if not pattern.running() or self._is_harmful(pattern, low, flow):
                 continue
+            if dead := sum(1 << side for side in (0, 1) if low + side in self.dead):
+                pattern = copy(pattern)
+                pattern.on_mask, pattern.then_mask = (
+                    pattern.on_mask & ~dead,
+                    pattern.then_mask & ~dead,
+                )
             extra_ohm = [0.0, 0.0]
             for mask, time_u16 in (
                 (pattern.on_mask, pattern.on_u16),

@@ -88,6 +88,8 @@ class SharedFlyback(Circuit[SharedFlybackSpec]):
             return flow.harm("gate-left-high", chosen[0], "a switch never turns off")
         if len(chosen) > 1:
             return flow.harm("short", chosen[0], "two cells' switches share the core at once")
+        if chosen[0] in self.dead:
+            return flow
         cell, on_s = chosen[0], timing_s(pattern)[0]
         drop_v, rectifier_ohm = (
             (0.0, spec.rectifier_ohm) if spec.synchronous else (spec.diode_v, 0.0)

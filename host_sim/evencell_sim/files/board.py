@@ -33,6 +33,11 @@ class CurrentMonitor(Model):
     bus_divider: Annotated[float, Field(ge=1, le=100)] = 1.0
 
 
+class Can(Model):
+    protocol: Literal["pylontech", "victron"] = "pylontech"
+    crystal_mhz: Literal[8, 16] = 8  # of a Pico's MCP2515
+
+
 class BoardFile(Versioned):
     description: str = ""
     mcu: Literal["pico", "pyboard"] = "pico"
@@ -46,6 +51,7 @@ class BoardFile(Versioned):
     group_cells: Annotated[int, Field(ge=2, le=MAX_GROUP)] | None = None
     monitor: Monitor = Monitor()
     current: CurrentMonitor = CurrentMonitor()
+    can: Can | None = None
     balancer: dict[str, Any]
     between: dict[str, Any] | None = None
     link_divider: Annotated[float, Field(ge=1, le=150)] = 21.0

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -56,6 +56,24 @@ class SensorTable(Model):
     tap_resistance_ohm: Annotated[float, Field(ge=0, le=10)] = 0.03
 
 
+class RandomTable(Model):
+    """The widest spreads of the packs that `evencell sweep` draws."""
+
+    soc_spread_pct: Percent = 15.0
+    capacity_spread_pct: Percent = 15.0
+    resistance_spread_pct: Percent = 30.0
+
+
+class InverterTable(Model):
+    """With this table, the steps say what the inverter would like, and the BMS's frames limit it."""
+
+    protocol: Literal["pylontech", "victron"] | None = None
+    obeys: list[Literal["current", "voltage"]] = ["current", "voltage"]
+    lag_s: Annotated[float, Field(ge=0, le=600)] = 2.0
+    voltage_error_v: Annotated[float, Field(ge=-10, le=10)] = 0.0
+    cloud_share: Annotated[float, Field(ge=0, le=1)] = 0.0
+
+
 class ScenarioFile(Versioned):
     description: str = ""
     board: str
@@ -69,6 +87,8 @@ class ScenarioFile(Versioned):
     sensors: SensorTable = SensorTable()
     settings: dict[str, Any] = {}
     balancer: dict[str, Any] = {}
+    inverter: InverterTable | None = None
+    random: RandomTable = RandomTable()
     follow: dict[str, Any] = {}
     fault: Annotated[list[Fault], Field(max_length=200)] = []
 
@@ -142,7 +162,10 @@ def _build(data: Mapping[str, Any], name: str, folder: Path) -> Scenario:
     else:
         with naming("pack.cell"):
             cell = load_cell(file.pack.cell, file.pack.nominal_ah, folder)
-    firmware = configure(board, cell, file.policy, file.estimator, file.settings, folder)
+    can = None
+    if file.inverter:
+        can = file.inverter.protocol or (None if board.file.can else "pylontech")
+    firmware = configure(board, cell, file.policy, file.estimator, file.settings, folder, can)
     scenario = Scenario(name, folder, file, board, cell, *_read_steps(file, cell, folder), firmware)
     for table in ("pack", "sensors"):
         for key, value in getattr(file, table):
@@ -154,7 +177,7 @@ def _build(data: Mapping[str, Any], name: str, folder: Path) -> Scenario:
 def load_scenario(source: Source | Scenario = "demo", **changes: Any) -> Scenario:
     """Read a shipped name, a path or a dictionary with the file's keys."""
     if isinstance(source, Scenario):
-        return source.changed(**changes) if any(changes.values()) else source
+        return source.changed(**changes) if any(v is not None for v in changes.values()) else source
     if isinstance(source, Mapping):
         with naming("scenario"):
             return _build(_merge(source, changes), "scenario", Path.cwd())

@@ -4,17 +4,7 @@ import ast
 from collections.abc import Mapping
 
 _COMPAT = "evencell_hal.compat"
-_EXPORTS = (
-    "CONVERTER",
-    "POLICY",
-    "ESTIMATOR",
-    "Sequence",
-    "Port",
-    "Ltc6811",
-    "BleedOutput",
-    "Ads1115",
-    "DRIVER",
-)
+_EXPORTS = ("CONVERTER", "POLICY", "ESTIMATOR", "DRIVER", "Port", "Sequence", "Inverter")
 Binding = ast.Name | ast.Constant | str  # a global, a value, or a module's name
 
 

@@ -20,6 +20,7 @@ _FOREIGN = {
         "ticks_add",
         "duty_u16",
         "feed",
+        "deinit",
         "value",
         "state",
     ),

@@ -1,8 +1,10 @@
 """The simulated `machine`, `rp2` and `pyb` modules: pins, buses, timers and the watchdog."""
 
 import errno
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
+from random import Random
 from types import SimpleNamespace
 from typing import Any
 
@@ -38,6 +40,7 @@ class Peripherals:
         self.sources: dict[Pin, int | Pwm | pio.StateMachine] = {}
         self.watchdog_s = self.bite_s = float("inf")
         self.reset_cause = "power"
+        self.backup_ram = bytearray(Random(1).randbytes(4096))
 
     def modules(self, reset: Any) -> dict[str, Any]:
         def make_pin(name: Pin, mode: str | None = None, value: int = 0) -> Any:
@@ -67,7 +70,14 @@ class Peripherals:
         machine.ADC = lambda pin: SimpleNamespace(read_u16=self.wiring.link_u16)
         machine.WDT_RESET, machine.reset_cause = "watchdog", lambda: self.reset_cause
         if self._mcu.port == "stm32":
-            return {"machine": machine, "pyb": SimpleNamespace(Timer=make_timer, usb_mode=str)}
+            make_can = partial(self._can)
+            vars(make_can).update(NORMAL="normal")
+            machine.mem32 = defaultdict(int)
+            return {
+                "machine": machine,
+                "pyb": SimpleNamespace(Timer=make_timer, CAN=make_can, usb_mode=str),
+                "uctypes": SimpleNamespace(bytearray_at=lambda address, size: self.backup_ram),
+            }
         machine.PWM = self._pwm
         flags = partial(lambda block: SimpleNamespace(remove_program=lambda: None))
         vars(flags).update(OUT_LOW=0, SHIFT_RIGHT="right")
@@ -150,6 +160,19 @@ class Peripherals:
         self.watchdog_s = timeout / 1000
         feed()
         return SimpleNamespace(feed=feed)
+
+    def _can(self, number: int, mode: str, baudrate: int, auto_restart: bool) -> Any:
+        mailboxes: list[tuple[int, bytes]] = []
+
+        def send(data: bytes, identifier: int, timeout: int) -> None:
+            if len(mailboxes) == 3:
+                raise OSError(errno.EBUSY)
+            mailboxes.append((identifier, data))
+            if self.wiring.can.acknowledged and baudrate == 500_000:
+                self.wiring.can.sent += mailboxes
+                mailboxes.clear()
+
+        return SimpleNamespace(send=send, deinit=mailboxes.clear)
 
     def _spi(self, number: int, baudrate: int, polarity: int, phase: int, **pins: Any) -> Any:
         def transfer(data: bytes) -> bytes:

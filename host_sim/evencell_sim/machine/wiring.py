@@ -9,6 +9,7 @@ from evencell_sim.chips import I2cDevice, SpiDevice
 from evencell_sim.chips.ads1115 import Ads1115
 from evencell_sim.chips.ina2xx import Ina226, Ina228
 from evencell_sim.chips.ltc6811 import Ltc6811Chain
+from evencell_sim.chips.mcp2515 import Mcp2515
 
 
 class Wiring:
@@ -33,6 +34,10 @@ class Wiring:
         self.i2c: dict[int, I2cDevice] = {0x40: self.current}
         for index in range(len(sample.output_ma)):
             self.i2c[0x41 + index] = Ina226(clock, self._output_reader(index), lambda: 0.0)
+        # On a pyboard, this stands only for the bus.
+        self.can = Mcp2515(clock, spec["can_crystal_mhz"] * 1_000_000)
+        if "can_cs" in spec:
+            self.spi[spec["can_cs"]] = self.can
         self.chain: Ltc6811Chain | None = None
         self.monitors: list[Any] = []
         if spec["monitor"] == "ltc6811":

@@ -3,10 +3,25 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from evencell.controller import Controller
 from evencell.replay import Replay
 from evencell.status import status
+from evencell.store import RamFiles
+from evencell_hal.board import Board
 from evencell_hal.records import Drive, Sample
 from evencell_sim.config import Firmware
+
+
+class _Wires(Board):
+    """The board of an in-process run: it only passes the records on."""
+
+    reading: Sample
+
+    def sample(self) -> Sample:
+        return self.reading
+
+    def drive(self, drive: Drive) -> None:
+        """The run reads the BMS's own record."""
 
 
 class Target:
@@ -18,10 +33,18 @@ class Target:
     live_every_s = 2.0  # between extra scans with the balancer running
 
     def start(self, firmware: Firmware) -> None:
-        self.bms = firmware.boot()
+        self.firmware, self.files, self._wires = firmware, RamFiles(), _Wires()
+        firmware.import_policy()
+        self.reset()
+
+    def reset(self) -> None:
+        self.controller = Controller(self.firmware.config, self.files)
+        self.bms = self.controller.bms
 
     def tick(self, sample: Sample, elapsed_ms: int) -> Drive:
-        return self.bms.tick(sample, elapsed_ms)
+        self._wires.reading = sample
+        self.controller.step(self._wires, elapsed_ms)
+        return self.bms.drive
 
     def status(self) -> dict[str, Any]:
         return status(self.bms)

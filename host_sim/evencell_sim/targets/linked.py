@@ -42,9 +42,12 @@ class LinkedTarget(Target):
 
     def start(self, firmware: Firmware) -> None:
         self.enter_bench()
-        self.send_config(firmware.config)
+        self.firmware, self._drive = firmware, Drive(len(firmware.boot().drive.gates))
+        self.reset()
+
+    def reset(self) -> None:
+        self.send_config(self.firmware.config)
         self.ask("START")
-        self._drive = Drive(len(firmware.boot().drive.gates))
 
     def send_config(self, config: dict[str, Any]) -> None:
         text = json.dumps(config, separators=(",", ":"))

@@ -24,7 +24,12 @@ class WiredTarget(LinkedTarget):
     def pins_after(self, sample: Sample, elapsed_ms: int) -> Drive:
         self.board.wiring.follow(sample)
         self.board.run(elapsed_ms / 1000)
-        return self.board.pins()
+        drive, sent = self.board.pins(), self.board.wiring.can.sent
+        drive.frames, sent[:] = list(sent), []
+        return drive
+
+    def reset(self) -> None:
+        self.board.interrupt("reset")
 
     def tick(self, sample: Sample, elapsed_ms: int) -> Drive:
         drive, known = self.pins_after(sample, elapsed_ms), self._indicators

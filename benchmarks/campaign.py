@@ -1,0 +1,48 @@
+"""The fault campaign: seeded runs that must end with no violation.
+
+    python benchmarks/campaign.py [--runs 2000] [--break-each]
+
+--break-each then disables one protection at a time, to show that the campaign can fail.
+"""
+
+import argparse
+import sys
+
+from evencell_sim.campaign import draw_scenario, run_case
+from evencell_sim.parallel import in_parallel
+
+# Rules that back each other up are broken together.
+PROTECTIONS = [
+    ("cell_over",),
+    ("cell_under",),
+    ("charge_current", "charge_surge"),
+    ("discharge_current", "discharge_surge"),
+    ("charge_hot",),
+    ("charge_cold",),
+    ("discharge_hot",),
+    ("discharge_cold",),
+    ("stale",),
+    ("open_tap", "stale"),
+    ("implausible", "stale"),
+    ("frozen", "pack_mismatch"),
+]
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=2000)
+    parser.add_argument("--break-each", action="store_true")
+    arguments = parser.parse_args()
+    seeds, failures = range(arguments.runs), 0
+    for seed, violations in zip(
+        seeds, in_parallel(run_case, [(s, ()) for s in seeds]), strict=True
+    ):
+        if violations:
+            failures, file = failures + 1, draw_scenario(seed).file
+            faults = [fault.model_dump(exclude_none=True) for fault in file.fault]
+            print(f"seed {seed}: {file.board}: {violations[0]} with {faults}", flush=True)
+    print(f"{failures} of {arguments.runs} runs had a violation", flush=True)
+    for rules in PROTECTIONS if arguments.break_each else ():
+        clean = (not found for found in in_parallel(run_case, [(seed, rules) for seed in seeds]))
+        first = next((seed for seed, passed in enumerate(clean) if not passed), None)
+        print(f"without {' and '.join(rules)}: first violation at seed {first}", flush=True)
+    sys.exit(bool(failures))

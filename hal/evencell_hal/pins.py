@@ -1,0 +1,41 @@
+"""A real board's outputs: its pack switches and its gates."""
+
+from evencell_hal.board import Board, Output
+from evencell_hal.compat import Any, Json, load
+from evencell_hal.outputs import Outputs
+from evencell_hal.records import Drive
+
+
+class Pins(Board):
+    """All that a bench run needs of a board. `Hardware` adds the sensors."""
+
+    def __init__(self, port: Any, spec: Json, config: Json) -> None:
+        self._switches = [port.pin(spec[name]) for name in ("charge", "discharge", "precharge")]
+        for _, select in spec["spi_chips"]:  # all must be deaf before one is addressed
+            port.pin(select, 1)
+        spi = port.spi() if spec["spi_chips"] else None
+        self.chips: Json = {}  # the drivers on the SPI bus, by name
+        for name, select in spec["spi_chips"]:
+            driver = load("evencell_hal.drivers." + name).DRIVER
+            self.chips[name] = driver(spi, port.pin(select, 1), port.sleep_us, spec)
+        channels = spec["channels"]
+        outputs: list[Output] = [
+            port.output(c) if "pins" in c else self.chips[c["driver"]].output(c["chip"])
+            for c in channels
+        ]
+        self.outputs = Outputs(outputs, [channel["switching"] for channel in channels])
+        self._channels = len(channels)
+
+    def drive(self, drive: Drive) -> None:
+        self._switches[0](drive.charge_on)
+        self._switches[1](drive.discharge_on)
+        self._switches[2](drive.precharge_on)
+        self.outputs.show(drive.gates)
+
+    def pause(self) -> None:
+        self.outputs.halt()
+
+    def off(self) -> None:
+        """In good order, and ready to go on again. `Port.all_low` is the emergency stop."""
+        self.outputs.halt()
+        self.drive(Drive(self._channels))

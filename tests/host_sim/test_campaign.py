@@ -1,0 +1,15 @@
+import pytest
+
+from evencell_sim.campaign import run_case
+
+
+@pytest.mark.parametrize("first", range(0, 60, 20))
+def test_a_slice_of_the_campaign_has_no_violation(first):
+    assert {
+        seed: found for seed in range(first, first + 20) if (found := run_case((seed, ())))
+    } == {}
+
+
+@pytest.mark.parametrize("rule", ["cell_over", "cell_under", "charge_cold"])
+def test_the_campaign_fails_with_a_protection_broken(rule):
+    assert any(run_case((seed, (rule,))) for seed in range(400))
