@@ -52,10 +52,11 @@ class Health:
             taps_ma -= expected_ma[index + 1] if index < last else 0
             share = taps_ma / cell_ma
             ohm = (sample.live_mv[index] - sample.cell_mv[index]) / cell_ma
-            wanted_ohm = cell_ohm + self._tap_ohm * share
+            own_ohm = ohm - self._tap_ohm * (share - 2)  # less the neighbours' part
+            wanted_ohm = cell_ohm + 2 * self._tap_ohm
             if share < 0 or wanted_ohm * abs(cell_ma) < 0.8:  # too small to judge
                 wanted_ohm = 0.0
-            if ohm < wanted_ohm / 4 and wanted_ohm:
+            if wanted_ohm and own_ohm < wanted_ohm / 3:
                 self._votes[index] = min(self._votes[index] + 1, _DEAD_VOTES)
             else:
                 self._votes[index] = max(self._votes[index] - 2, 0)

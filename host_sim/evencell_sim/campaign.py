@@ -62,7 +62,7 @@ def draw_scenario(seed: int) -> Scenario:
 
 
 class _Broken(Target):
-    """Firmware in which some rules never trip."""
+    """Firmware in which some rules trip but bar nothing."""
 
     def __init__(self, rules: tuple[str, ...]) -> None:
         self._rules = rules
@@ -70,7 +70,7 @@ class _Broken(Target):
     def reset(self) -> None:
         super().reset()
         for name in self._rules:
-            self.bms.protection.rule(name).warn = 1 << 29
+            self.bms.protection.rule(name).bars = 0
 
 
 def run_case(job: tuple[int, tuple[str, ...]]) -> list[dict[str, Any]]:

@@ -42,6 +42,18 @@ class Converter:
     def stop(self) -> None:
         """Called on every tick that the gates stay off."""
 
+    def most_at_once(self, view: View) -> int:
+        """How many lanes may run together."""
+        return self.units
+
+    def rates_a(self, view: View) -> tuple[float, float, float]:
+        """At full effort: how fast a giver falls and a taker rises against the other cells,
+        and what those others get from one giver."""
+        scratch, rest = [Gates() for _ in range(self.channels)], [0.0] * (self.units - 1)
+        giving = self.drive([-1.0] + rest, view, scratch)
+        taking = self.drive([1.0] + rest, view, scratch)
+        return giving[1] - giving[0], taking[0] - taking[1], giving[1]
+
     def lane(self, unit: int, giving: bool) -> int:
         """Transfers with the same lane share hardware, and so must take turns."""
         return 0

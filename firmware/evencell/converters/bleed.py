@@ -11,19 +11,21 @@ class Bleed(Converter):
     def lane(self, unit: int, giving: bool) -> int:
         return unit
 
+    def most_at_once(self, view: View) -> int:
+        """Counted as if the cells were full: a charger can lift them between two scans."""
+        watts = (1.02 * view.span * view.cell.full_mv / 1000) ** 2 / self.spec["resistor_ohm"]
+        return max(1, int(self.spec["max_w"] / watts))
+
     def drive(self, want: list[float], view: View, gates: list[Gates]) -> list[float]:
-        ohm, spare_w = self.spec["resistor_ohm"], 0.9 * self.spec["max_w"]  # voltages may rise
         amps, mask = [0.0] * self.units, 0
         queue = sorted(
             [(effort, -view.soc_pct[n], n) for n, effort in enumerate(want) if effort < 0]
         )
-        for _, _, unit in queue:
-            volts = view.unit_mv[unit] / 1000
-            spare_w -= volts * volts / ohm
-            if (spare_w < 0 and mask) or 1000 * volts / ohm > view.discharge_room_ma:
-                break
-            amps[unit] = -volts / (ohm + view.series_ohm)
-            mask |= 1 << unit
+        for _, _, unit in queue[: self.most_at_once(view)]:
+            bleed_ma = view.unit_mv[unit] / (self.spec["resistor_ohm"] + view.series_ohm)
+            if bleed_ma <= view.discharge_room_ma:
+                amps[unit] = -bleed_ma / 1000
+                mask |= 1 << unit
         gates[0].set(0, mask, FULL_U16)
         return amps
 

@@ -41,6 +41,9 @@ class HalfBridge(Converter):
     def lane(self, unit: int, giving: bool) -> int:
         return unit // 2
 
+    def rates_a(self, view: View) -> tuple[float, float, float]:
+        return 1.06 * self.units * self.spec["output_a"], 0.0, self.spec["output_a"]
+
     def stop(self) -> None:
         for loop in self.loops:
             loop.stop()
