@@ -41,6 +41,8 @@ class Protection:
                     self._advance(rule, levels[index], elapsed_ms)
                 if rule.state >= TRIPPED:
                     barred |= rule.bars
+                elif rule.state and rule.bars == EVERYTHING:  # readings in doubt: no gate timing
+                    barred |= DRAW | FEED
             index += 1
         self._forget_trips(elapsed_ms)
         if not readings.fresh or readings.sample.invalid:

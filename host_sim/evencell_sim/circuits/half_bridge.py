@@ -75,8 +75,8 @@ class HalfBridgeSpec(Spec):
             yield f"circuit: a half-bridge serves a pair, and {units} is odd; change cells"
         if self.turns_ratio * self.duty < 1.1 * units:
             yield f"turns_ratio: cannot reach the stack; use {1.1 * units / self.duty:.1f} or more"
-        if self.output_a > 0.7 * self.max_output_a:
-            yield "output_a: leaves the loop no room; keep it under 70 % of max_output_a"
+        if self.output_a > 0.5 * self.max_output_a:
+            yield "output_a: leaves the loop no room; keep it under half of max_output_a"
         if (1 - self.duty) / 2 / self.freq_hz < self.switch_off_ns * 1e-9:
             yield "duty: leaves less dead time than switch_off_ns; lower it or freq_hz"
         ripple_a = cell.max_v * span * self.duty / 2 / self.freq_hz / self.magnetising_uh * 1e6
