@@ -1,0 +1,34 @@
+"""A shipped board's file, as the start of a user's own."""
+
+import json
+import re
+
+from evencell_sim.files.board import load_board
+
+_HEAD = """# A board: its microcontroller, sensor chips, balancer and pins. Every key is in docs/files.md.
+# `evencell design` checks these values against the parts' ratings, and `evencell spice` against
+# ngspice. [pins] matters only for `evencell build` and `evencell flash`.
+"""
+
+
+def starter_board(like: str, cells: int | None) -> str:
+    board = load_board(like)
+    text, resized = board.path.read_text("utf-8"), board.with_balancer({}, cells)
+    changes: dict[str, object] = {
+        "cells": resized.cells,
+        "description": f"My board, after {board.name}",
+    }
+    changes |= {
+        k: float(f"{v:.4g}")
+        for k, v in resized.file.balancer.items()
+        if v != board.file.balancer.get(k)
+    }
+    gates, wanted = list(board.file.pins.gates), len(resized.pins.signals)
+    taken = [*gates, *board.pins.roles.values()]
+    spare = [pin for pin in board.pins.mcu.timers if pin not in taken]
+    if len(gates) != wanted:
+        changes["gates"] = (gates + spare)[:wanted]
+    for key, value in changes.items():
+        line = f"{key} = {json.dumps(value)}".replace("\\", r"\\")
+        text = re.sub(rf"^{key} = [^#\n]*?(?= *(#|$))", line, text, count=1, flags=re.M)
+    return _HEAD + text
