@@ -51,7 +51,11 @@ class Rig:
     """The firmware alone, fed with readings that a test makes up."""
 
     def __init__(self, cell_mv=3700, **scenario):
-        scenario = {"board": "pico-dual-flyback-6s", "steps": ["Rest for 1 s"]} | scenario
+        scenario = {
+            "board": "pico-dual-flyback-6s",
+            "policy": "select-cell",
+            "steps": ["Rest for 1 s"],
+        } | scenario
         self.firmware = load_scenario(scenario).firmware
         config = self.firmware.config
         self.bms = self.firmware.boot()

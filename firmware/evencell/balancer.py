@@ -4,7 +4,6 @@ from evencell.cell import Cell
 from evencell.estimators.counting import Counting
 from evencell.events import EventLog
 from evencell.readings import Readings
-from evencell.rules import Rule
 from evencell.settings import Settings
 from evencell.stage import Stage
 from evencell_hal.compat import Json, const
@@ -61,6 +60,8 @@ class Balancer:
 
     def update(self, barred: int, drive: Drive, elapsed_ms: int) -> None:
         self._hold_ms = max(0, self._hold_ms - elapsed_ms)
+        if 0 < self._pulse_ms <= elapsed_ms:
+            self.hold(self._hold_ms)  # forget what the pulse wanted
         self._pulse_ms = max(0, self._pulse_ms - elapsed_ms)
         self.expected_ma = None
         allowed = self._estimator.ready and self._settings.values["balancing"] and not self._hold_ms
@@ -72,7 +73,7 @@ class Balancer:
             stage.off()
             if allowed and self._readings.fresh and stage.due(elapsed_ms):
                 soc_pct = soc_pct or self._estimate()
-                stage.observe(self._readings)
+                self._observe(stage)
                 stage.decide(self._estimator, soc_pct, self.series_ohm, self.dead)
                 while stage.policy.news:
                     name, unit = stage.policy.news.pop(0)
@@ -95,12 +96,9 @@ class Balancer:
 
     def _run(self, stage: Stage) -> bool:
         """Drive one stage. Cells that it would push past a limit are left out, or it stops."""
-        readings, view, span = self._readings, stage.view, stage.view.span
-        over, under, charge, discharge = self._limits()
-        stage.observe(readings)
-        others = self.expected_ma or (0,)
-        view.charge_room_ma = max(0, charge.warn * 50 // 51 - readings.pack_ma - max(others))
-        view.discharge_room_ma = max(0, discharge.warn * 50 // 51 + readings.pack_ma + min(others))
+        view, span = stage.view, stage.view.span
+        over, under = self._settings.rules[:2]
+        self._observe(stage)
         want = stage.want
         if stage.converter.selects and span == 1 and any(self.dead):
             want = [0.0 if self.dead[stage.first + n] else effort for n, effort in enumerate(want)]
@@ -124,9 +122,13 @@ class Balancer:
             expected_ma[index] += round(amps[(index - stage.first) // span] * self._ma_per_a)
         return True
 
-    def _limits(self) -> tuple[Rule, Rule, Rule, Rule]:
-        rules = self._settings.rules
-        return rules[0], rules[1], rules[4], rules[5]
+    def _observe(self, stage: Stage) -> None:
+        """The room for a stage is what the pack's current and the earlier stages leave."""
+        view, rules, pack_ma = stage.view, self._settings.rules, self._readings.pack_ma
+        stage.observe(self._readings)
+        others = self.expected_ma[stage.first : stage.end] if self.expected_ma else (0,)
+        view.charge_room_ma = max(0, rules[4].warn * 50 // 51 - pack_ma - max(others))
+        view.discharge_room_ma = max(0, rules[5].warn * 50 // 51 + pack_ma + min(others))
 
     def _hurt(self, stage: Stage, amps: list[float], top_mv: int, bottom_mv: int) -> list[int]:
         """The units in which a cell's voltage would leave its range with this current."""

@@ -17,6 +17,7 @@ from evencell_hal.records import Drive, Sample
 class Bms:
     def __init__(self, config: Json) -> None:
         self.board_name: str = config["board"]
+        self.wiring: int = config.get("wiring", 0)  # a checksum of the circuit, pins and cell
         self.cell = cell = Cell(config["cell"])
         rules = default_rules(config)
         self.settings = settings = Settings(config, rules)

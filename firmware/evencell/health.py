@@ -99,7 +99,7 @@ class Health:
         lost_pct = typical - moved[worst]
         # Allow for unequal capacities and self-discharge, and for errors in what we counted.
         allowed = 1.5 + self._start_doubt + 2 * doubts[worst] + 0.3 * abs(typical)
-        allowed += 0.3 * max(max(balanced), -min(balanced)) + 0.05 * estimator.balancing_pct
+        allowed += 0.3 * max(max(balanced), -min(balanced)) + 0.1 * estimator.balancing_pct
         if not self._balancer.stages[0].converter.selects:  # unequal windings fake about 50 mA
             allowed += min(
                 estimator.balancing_pct, self._ledger_ms / 720 / estimator.cell.capacity_mah

@@ -34,7 +34,7 @@ class Limits:
             return
         socs = estimator.soc_pct()
         ohms = cell.resistances_ohm(max(socs), readings.cold_dc)
-        target_mv = min(cell.full_mv - cell.full_mv // 200, over.warn - 20)
+        target_mv = min(cell.full_mv - cell.full_mv // 200, max(over.warn - 20, cell.empty_mv))
         self._finish_charge(socs, target_mv, elapsed_ms)
 
         # Tapering on the voltage behind the resistance keeps a slow inverter from chasing itself.

@@ -8,6 +8,7 @@ from evencell_hal.compat import Json, const
 
 _BURST_SAVES = const(40)
 _PLAN_MS = const(5000)
+_TRIES = const(6)
 
 
 class Memory:
@@ -28,7 +29,7 @@ class Memory:
         self._due: list[Record] = []
         self._saved_pct: list[float] = []
         self._credit_s = save_every_s * (1 if backup else _BURST_SAVES)
-        self._checked_s = self._checked_ms = 0
+        self._checked_s = self._checked_ms = self._failures = self._retry_ms = 0
         self._locked = False  # while records that we cannot use wait for the user
         for recall in (self._recall_log, self._recall_settings, self._recall_state):
             try:
@@ -90,21 +91,29 @@ class Memory:
         if self._checked_ms >= _PLAN_MS or self._bms.events.count != self._logged:
             self._checked_ms = 0
             self._plan()
-        return bool(self._due)
+        self._retry_ms = max(0, self._retry_ms - elapsed_ms)
+        return bool(self._due) and not self._retry_ms
 
     def save(self) -> None:
         """Write one record, so that no tick waits for more."""
         record = self._due.pop(0)
         try:
             if record is self._settings:
-                record.save(self.changes)
+                record.save({"wiring": self._bms.wiring, "changes": self.changes})
             elif record is self._log:
                 record.save({"count": self._bms.events.count, "rows": self._bms.events.since(0)})
             else:
                 record.save(self._snapshot())
         except OSError:
-            self._bms.events.add("save_failed")
-            self._logged = self._bms.events.count
+            self._failures += 1
+            if self._failures < _TRIES:
+                self._due.append(record)
+                self._retry_ms = _PLAN_MS
+            else:  # a latch or a limit that a reset would forget is no protection
+                self._locked, self._failures, self._due = True, 0, []
+                self._bms.protection.latch("storage")
+        else:
+            self._failures = 0
 
     def save_all(self) -> None:
         """Before a planned stop."""
@@ -139,11 +148,13 @@ class Memory:
         self._due.append(record)
 
     def _latches(self) -> list[list["str | int"]]:
+        """Also counts over-currents: a short that browns the board out must still latch."""
         rules = self._bms.protection.rules
         return [
-            [rule.name, rule.cell]
+            [rule.name, rule.cell, rule.trips if rule.state != LATCHED else 0]
             for rule in rules
-            if rule.state == LATCHED and rule.name != "storage"
+            if (rule.state == LATCHED and rule.name != "storage")
+            or (rule.trips and rule.unit == "ma")
         ]
 
     def _snapshot(self) -> Json:
@@ -166,7 +177,10 @@ class Memory:
         return state
 
     def _recall_settings(self) -> None:
-        changes = self._settings.load() or {}
+        stored = self._settings.load() or {"wiring": self._bms.wiring, "changes": {}}
+        changes = stored["changes"]
+        if stored["wiring"] != self._bms.wiring:  # other pins or cells: nobody has checked them yet
+            changes.pop("balancing", None)
         self._bms.settings.update(changes)
         self.changes = changes
 
@@ -185,8 +199,11 @@ class Memory:
         if not state:
             return
         bms.events.time_s = max(bms.events.time_s, state["time_s"])
-        for name, cell in state["latched"]:
-            bms.protection.latch(name, cell)
+        for name, cell, trips in state["latched"]:
+            if trips:
+                bms.protection.rule(name).trips = trips
+            else:
+                bms.protection.latch(name, cell)
         cells = len(bms.balancer.dead)
         bms.balancer.dead = [index in state["dead"] for index in range(cells)]
         if (

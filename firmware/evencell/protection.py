@@ -28,6 +28,7 @@ class Protection:
         self._events = events
         self._levels = [0] * len(rules)
         self._calm_ms = 0
+        self._booting = True
 
     def check(self, elapsed_ms: int) -> int:
         """Return the bits of everything that is barred."""
@@ -44,6 +45,7 @@ class Protection:
                 elif rule.state and rule.bars == EVERYTHING:  # readings in doubt: no gate timing
                     barred |= DRAW | FEED
             index += 1
+        self._booting = not readings.seen  # what is wrong at boot must not wait out a delay
         self._forget_trips(elapsed_ms)
         if not readings.fresh or readings.sample.invalid:
             barred |= DRAW | FEED if readings.seen else EVERYTHING
@@ -102,7 +104,7 @@ class Protection:
             return
         if level > rule.trip:
             rule.timer_ms = count_up(rule.timer_ms, elapsed_ms)
-            if rule.timer_ms >= rule.delay_ms:
+            if rule.timer_ms >= rule.delay_ms or (self._booting and rule.bars != EVERYTHING):
                 self._trip(rule, level)
                 return
         elif rule.timer_ms >= 0:

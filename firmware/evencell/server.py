@@ -40,6 +40,6 @@ class Server:
             return "ERROR unknown command " + command[:12]
         try:
             return f"OK {method(argument)}"
-        except (ValueError, TypeError, KeyError, IndexError, ImportError, MemoryError) as error:
+        except Exception as error:  # no line may end the firmware
             self.handler.failed()
             return f"ERROR {error if isinstance(error, ValueError) else repr(error)}"

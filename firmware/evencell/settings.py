@@ -1,6 +1,6 @@
 """Every value that a user may change, with the range checks that guard it."""
 
-from evencell.rules import Rule
+from evencell.rules import EVERYTHING, Rule
 from evencell_hal.compat import Any, Json
 
 # name, default, lowest, highest
@@ -37,6 +37,7 @@ class Settings:
         self.rules = rules
         self._rules = [rule for rule in rules if rule.unit]
         self._channel_mv: int = config["cell"]["full_mv"]
+        self._most_ppm = 30000 if config["stacked_taps"] else 3000
         self.values: Json = {row[0]: row[1] for row in _TABLE}
         self.offset_mv = [0] * config["cells"]
         self.gain_ppm = [0] * config["cells"]
@@ -85,16 +86,18 @@ class Settings:
             for field in _FIELDS if name.startswith(rule.name) else ():
                 if name == _rule_key(rule, field):
                     if field == "delay_ms":
-                        return rule, field, 0, 10000
+                        return rule, field, 0, 0 if rule.unit == "ms" else 10000
                     room = 800 if rule.unit == "dc" else abs(rule.widest)
+                    if rule.unit == "mv" and rule.bars != EVERYTHING:
+                        room //= 4
                     return rule, field, rule.widest - room, rule.widest
         number, _, field = name[7:].partition("_")
         if name[:7] == "channel" and number.isdigit() and 0 < int(number) <= len(self.offset_mv):
-            most_mv = self._channel_mv // 50
+            most_mv = self._channel_mv // 200  # no calibration may hide an overcharge
             if field == "offset_mv":
                 return self.offset_mv, int(number) - 1, -most_mv, most_mv
             if field == "gain_ppm":
-                return self.gain_ppm, int(number) - 1, -30000, 30000
+                return self.gain_ppm, int(number) - 1, -self._most_ppm, self._most_ppm
         raise ValueError(f"{name}: no such setting")
 
     def _checked(self, name: str, value: Any) -> Any:
@@ -118,6 +121,10 @@ class Settings:
             holder[key] = value
 
     def _check_order(self) -> None:
+        if self.rules and abs(self.values["current_offset_ma"]) * 10 > self.rules[4].widest:
+            raise ValueError(
+                "current_offset_ma: is over a tenth of the charge limit; check the shunt"
+            )
         if self.values["stop_pct"] > self.values["start_pct"]:
             raise ValueError("stop_pct: lies above start_pct; change the two together")
         for rule in self._rules:

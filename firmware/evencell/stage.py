@@ -63,6 +63,8 @@ class Stage:
             ]
         view.sigma_pct = self._per_unit(estimator.sigma_pct)
         view.capacity_mah = self._per_unit(estimator.capacity_mah)
+        view.resistance_scale = self._per_unit(estimator.resistance_scale)
+        view.cold_dc = estimator.readings.cold_dc
         view.capacity_sigma = self._per_unit(estimator.capacity_sigma)
         want = self.policy.decide(view)
         if len(want) != len(self.want) or not all([-1 <= effort <= 1 for effort in want]):

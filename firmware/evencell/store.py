@@ -10,6 +10,7 @@ from binascii import crc32
 from evencell_hal.compat import Any, Json, const
 
 FORMAT = const(1)
+_ENOENT = const(2)
 
 
 class Files:
@@ -21,9 +22,9 @@ class Files:
     def read(self, name: str) -> "bytes | None":
         try:
             with open(self._prefix + name, "rb") as file:
-                return file.read(16384)
-        except OSError:
-            return None
+                return file.read()
+        except OSError as error:  # a file that is there but unreadable is a damaged one
+            return None if error.args[0] == _ENOENT else b""
 
     def write(self, name: str, data: bytes) -> None:
         with open(self._prefix + name, "wb") as file:

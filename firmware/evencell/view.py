@@ -22,4 +22,6 @@ class View:
         self.soc_pct = [0.0] * units
         self.sigma_pct = [0.0] * units
         self.capacity_mah = [0.0] * units
+        self.resistance_scale = [1.0] * units
+        self.cold_dc = 250
         self.capacity_sigma = [0.0] * units

@@ -33,3 +33,7 @@ class Output:
 
     def stop(self) -> None:
         raise NotImplementedError
+
+    def clear(self) -> None:
+        """Stop, and stay stopped even if outputs that share our chips start again."""
+        self.stop()

@@ -37,6 +37,7 @@ class Hardware(Pins):
             self._monitor = load("evencell_hal.drivers.ads1115").DRIVER(i2c, port.sleep_us, spec)
             self._on_i2c.append(self._monitor)
         self._can = port.can() if "can_tx" in spec else self.chips.get("mcp2515")
+        self._balancer = self.chips.get("ltc3300")
         self._frames: list[tuple[int, bytes]] = []
         self._tick = self._stuck_ticks = self._live_ticks = 0
 
@@ -46,6 +47,8 @@ class Hardware(Pins):
         sample.has_live = 0
         self._tick = (self._tick + 1) % _LIVE_TICKS
         self._live_ticks = max(0, self._live_ticks - 1)
+        if self._balancer and not self._balancer.healthy():
+            sample.invalid |= BAD_BALANCER
         if self._stuck_ticks:
             self._recover()
         else:

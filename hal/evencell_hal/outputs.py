@@ -26,8 +26,9 @@ class Outputs:
         """A pause that lasts until the next `show`."""
         self.pause()
         for index, switching in enumerate(self._switching):
-            if switching:
+            if switching and self._shown[index]:
                 self._shown[index] = ()
+                self._outputs[index].clear()
         self.running = False
 
     def show(self, all_gates: list[Gates]) -> None:
@@ -49,7 +50,9 @@ class Outputs:
             switching = self._switching[index]
             if wanted[index] == self._shown[index] or (moving and switching):
                 continue
-            if switching or not wanted[index]:
+            if not wanted[index]:
+                output.clear()
+            elif switching:
                 output.stop()
             self._shown[index] = ()
             if wanted[index]:

@@ -14,6 +14,7 @@ from evencell_sim.files.catalog import shipped_path
 from evencell_sim.files.cell import CellType
 from evencell_sim.hardware_config import board_config
 from evencell_sim.linker import link
+from evencell_sim.linker.guest import split_guest
 from evencell_sim.targets.sources import board_sources
 
 STATE_BYTES = 8 * 1024  # kept free for the records
@@ -41,6 +42,10 @@ def programs(
         for name, path in board_sources(firmware).items()
     }
     sources["probe"], hardware = probe or "", config["hardware"]
+    guest = {}
+    if firmware.policy_path:
+        name = config["policy_module"]
+        sources[name], guest[f"{name}.py"] = split_guest(name, sources[name])
     drivers = [hardware["monitor"], *(name for name, _ in hardware["spi_chips"])]
     chips = [
         f"evencell_hal.ports.{hardware['port']}",
@@ -70,7 +75,7 @@ def programs(
         "main.py": shipped_path("firmware/main.py").read_text(),
         "evencell_live.py": linked("probe" if probe else "evencell.app", live),
         "evencell_bench.py": linked("evencell.bench_app", bench),
-    }
+    } | guest
 
 
 def compile_python(name: str, text: str) -> bytes:

@@ -134,6 +134,7 @@ def configure(
     policy_path = ((folder or Path()) / policy).resolve() if policy.endswith(".py") else None
     if not policy_path and policy not in policies.NAMES:
         raise InputError(f"policy: no policy named {policy!r}; {suggest(policy, policies.NAMES)}")
+    module = board.stages[0].spec.planner if policy == "planner" else policy
     most_a = board.file.max_current_a
     config = {
         "format": CONFIG_FORMAT,
@@ -151,7 +152,7 @@ def configure(
         "estimator": check_estimator(estimator or DEFAULT_ESTIMATOR),
         "policy_module": _import_policy(policy_path)
         if policy_path
-        else f"evencell.policies.{policy}",
+        else f"evencell.policies.{module}",
         "stages": _stage_configs(board),
         "can": can or (board.file.can and board.file.can.protocol),
         "settings": {},

@@ -1,6 +1,7 @@
 """The part of the configuration that only a real board needs: chips and pins."""
 
 from typing import Any
+from zlib import crc32
 
 from evencell_sim.circuits import Channel
 from evencell_sim.config import Firmware
@@ -69,7 +70,7 @@ def _check_ranges(board: Board, cell: CellType) -> None:
                 f"{cell.max_v / 3.2:.1f} or more"
             )
         if board.cells + board.thermistors + 1 > 16 or any(
-            c.kind == "bleed" for c in board.channels
+            c.kind in _DRIVERS for c in board.channels
         ):
             raise InputError(
                 "monitor.chip: ADS1115s have 16 inputs and no bleed switches; use ltc6811"
@@ -80,6 +81,7 @@ def _check_ranges(board: Board, cell: CellType) -> None:
 
 def needed_roles(board: Board) -> list[str]:
     selects = ["monitor_cs"] if board.file.monitor.chip == "ltc6811" else []
+    selects += ["balancer_cs"] if board.channels[0].kind == "ltc3300" else []
     own_can = ["can_rx", "can_tx"] if board.file.can and board.file.mcu == "pyboard" else []
     selects += ["can_cs"] if board.file.can and not own_can else []
     spi = ["sck", "mosi", "miso"] if selects else []
@@ -114,4 +116,5 @@ def board_config(board: Board, cell: CellType, firmware: Firmware) -> dict[str, 
         "settle_us": round(1000 * SETTLE_MS),
         "pause_us": round(1000 * board.pause_ms),
     }
-    return firmware.config | {"tick_ms": file.tick_ms, "hardware": hardware}
+    wiring = crc32(repr((hardware, firmware.config["stages"], cell.chemistry)).encode()) >> 2
+    return firmware.config | {"wiring": wiring, "tick_ms": file.tick_ms, "hardware": hardware}

@@ -30,6 +30,10 @@ class Rig:
         self.converter = self._firmware_stage.converter
         self.expected_a: list[float] = []
 
+    def most_at_once(self) -> int:
+        view = self._firmware_stage.view
+        return self.converter.most_at_once(view) * (1 if self.converter.dissipates else 2)
+
     def tick(self, volts: list[float], want: list[float], cell_ohm: float = 0.0) -> Flow:
         stage, view = self._firmware_stage, self._firmware_stage.view
         view.unit_mv, view.series_ohm = [round(v * 1000) for v in volts], cell_ohm

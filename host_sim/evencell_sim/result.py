@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 SUMMARY_FORMAT = 1
 MAX_EVENTS = 2000
+BALANCED_PCT = 1.0  # the true spread that counts as balanced
 _MAX_ROWS = 3000
 
 
@@ -40,6 +41,8 @@ class Result:
     policy: str
     target: str
     duration_s: float = 0.0
+    usable_wh: float = 0.0  # discharged in the last repeat
+    balanced_s: float | None = None  # when the true spread first fell to BALANCED_PCT
     steps: list[dict[str, Any]] = field(default_factory=list)
     soc_pct: list[float] = field(default_factory=list)
     soc_estimate_pct: list[float] = field(default_factory=list)

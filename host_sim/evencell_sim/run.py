@@ -10,7 +10,7 @@ from evencell_sim.files.scenario import Scenario, Source, load_scenario
 from evencell_sim.files.steps import Step
 from evencell_sim.inverter import Inverter
 from evencell_sim.loads import Load, make_load
-from evencell_sim.result import MAX_EVENTS, Result, Trace, TraceRow
+from evencell_sim.result import BALANCED_PCT, MAX_EVENTS, Result, Trace, TraceRow
 from evencell_sim.targets import Target, open_target
 from evencell_sim.world import World
 
@@ -177,6 +177,8 @@ class Run:
         since_s = max(world.time_s - self._traced_s, 1e-9)
         socs, balance_a = [c.soc_pct for c in world.cells], [q / since_s for q in self._balance_as]
         estimate = self.target.soc_pct()
+        if self.result.balanced_s is None and max(socs) - min(socs) <= BALANCED_PCT:
+            self.result.balanced_s = round(world.time_s, 3)
         self._trace.add(
             TraceRow(world.time_s, world.pack_a, world.quiet_v(), socs, estimate, balance_a)
         )
@@ -187,6 +189,8 @@ class Run:
         if world.time_s > self._traced_s:
             self._record()
         result.status = status = self.target.status()
+        last = result.steps[-len(self.scenario.steps) :]
+        result.usable_wh = sum(-row["energy_wh"] for row in last if row["charge_ah"] < 0) or 0.0
         result.duration_s = round(world.time_s, 3)
         result.soc_pct = [cell.soc_pct for cell in world.cells]
         result.soc_estimate_pct = [bp / 100 for bp in status["soc_bp"] or []]

@@ -395,7 +395,7 @@ def test_unusable_settings_keep_the_outputs_off_until_the_user_gives_them_up(spo
             store = SimpleNamespace(write=lambda name, data: files.update({f"state_{name}": data}))
             record = Record(store, "settings")
             for _ in "ab":
-                record.save({"cell_over_trip_mv": 9000})
+                record.save({"wiring": 0, "changes": {"cell_over_trip_mv": 9000}})
         spoiled = dict(files)
         board.simulated.interrupt("reset")
         assert board.run(20)["faults"] == [["storage", "latched", 0]] and board.all_low()

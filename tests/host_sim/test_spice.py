@@ -16,6 +16,7 @@ BOARDS = [
     "pico-coaxial-3m",
     "pico-multi-flyback-3m",
     "pico-passive-12s",
+    "pico-ltc3300-12s",
 ]
 BRIDGE = {"modules_per_winding": 2, "leakage_nh": [310.0, 320.0]}
 

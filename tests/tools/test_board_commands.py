@@ -39,10 +39,10 @@ def test_monitor_config_and_sim_talk_to_a_served_board(tmp_path, capsys):
         assert run(["config", "--port", port, "cell_over_trip_mv=4500"]) == 2
         assert "out of range" in capsys.readouterr().err
 
-        meter = ",".join(str(float(rows[-1][f"cell{n}_v"]) + 0.02 * (n == 4)) for n in range(1, 7))
+        meter = ",".join(str(float(rows[-1][f"cell{n}_v"]) + 0.012 * (n == 4)) for n in range(1, 7))
         assert run(["config", "--port", port, "--calibrate-cells", meter, "--json"]) == 0
         assert json.loads(capsys.readouterr().out)["channel4_offset_mv"] == pytest.approx(
-            -20, abs=2
+            -12, abs=2
         )
 
         (tmp_path / "s.toml").write_text(

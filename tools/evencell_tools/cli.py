@@ -11,12 +11,15 @@ from evencell_sim.errors import InputError, LinkError
 
 _COMMANDS = (
     "sim",
+    "compare",
+    "sweep",
     "reproduce",
     "design",
     "spice",
     "fit",
     "replay",
     "list",
+    "new",
     "build",
     "flash",
     "selftest",

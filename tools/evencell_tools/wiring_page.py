@@ -16,6 +16,7 @@ _ROLES = {
     "mosi": "SPI data out",
     "miso": "SPI data in, with a 5 kohm pull-up",
     "monitor_cs": "LTC6811 chip select, with a 10 kohm pull-up",
+    "balancer_cs": "LTC3300 chip select, with a 10 kohm pull-up",
     "can_cs": "chip select of an MCP2515 with an isolated transceiver; 10 kohm pull-up",
     "can_rx": "an isolated CAN transceiver's RXD",
     "can_tx": "an isolated CAN transceiver's TXD",

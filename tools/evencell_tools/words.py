@@ -24,7 +24,7 @@ _EVENTS = {
     "pack_mismatch": ("the cells do not add up to the pack voltage", "V"),
     "balancer_chip": ("the balancer's chips do not answer, or report a fault", ""),
     "storage": (
-        "the saved records are damaged, or do not fit this firmware; check the settings",
+        "the records are damaged, cannot be saved or do not fit; check the settings",
         "",
     ),
     "recalibrated": ("SOC corrected from the voltage", "points"),
@@ -34,7 +34,6 @@ _EVENTS = {
     "cell_leak": ("keeps losing charge; it may have a soft short: inspect it", ""),
     "restarted": ("the board restarted", ""),
     "soc_dropped": ("its voltage contradicts the saved SOC; the estimates start afresh", ""),
-    "save_failed": ("a record could not be saved; the filesystem may be full", ""),
     "full": ("the charge is complete", ""),
     "fault": ("a fault was injected", ""),
     "dead_module": ("dead module: it is left out of equalising; replace it", ""),

@@ -26,6 +26,7 @@ BALANCING_DRIFT = 0.05
 FIT = 2.0
 AXIS_PCT = 2.0
 STRAIN = 0.2
+LOOP = 1.0  # and of the hysteresis
 BIAS_PCT = 1.0  # it is a new error after so much charge, or time
 BIAS_S = 30000.0
 WHITE = 3.0  # a window's own noise, in units of that error
@@ -34,8 +35,9 @@ CALM = 1.5
 SURPRISE_SOC = 0.045
 SURPRISE_CAPACITY = 0.0035
 UNSETTLED = 1.2  # a blind start's doubt about the slow RC pair, as a C-rate
-AGEING = 0.1  # of a capacity's squared distance from nominal, added to its variance
-STEP_MV = 15.0  # the load step that would halve our doubt about the resistance
+AGEING = 0.05  # of a capacity's squared distance from nominal, added to its variance
+LEARNING_PCT = 80.0  # the charge over which a steady load teaches the resistance
+STEP_MV = 45.0  # the load step that would halve our doubt about the resistance
 
 
 class Kalman(Counting):
@@ -49,6 +51,7 @@ class Kalman(Counting):
         # unknown, and the load that probably came before.
         self._unsettled = self._before_ma = 0.0
         self._unsure = 1.0
+        self._last_ma, self._stepped = 0.0, False
         self._loaded_windows = 0
 
     def start(self) -> None:
@@ -81,6 +84,9 @@ class Kalman(Counting):
         soc = self.soc_ppb[index] / PPB_PER_PCT + change
         if index == 0:
             self._forget_start(window, gross)
+            self._share_offset(hours)
+            pack_ma = window.sum_ma / max(window.samples, 1)
+            self._last_ma, self._stepped = pack_ma, abs(pack_ma - self._last_ma) * 20 > capacity_mah
 
         # Predict: s moves by the charge times (1 + g), less the offset.
         keep = exp(-gross / BIAS_PCT - window.elapsed_ms / (1000 * BIAS_S))
@@ -93,6 +99,19 @@ class Kalman(Counting):
         ob, gb, bias, bb = ob * keep, gb * keep, bias * keep, 1 + (bb - 1) * keep * keep
         oo += OFFSET_DRIFT**2 * hours
         gg += CAPACITY_DRIFT**2 * gross + SURPRISE_CAPACITY**2 * surprise
+        if min(ss, oo, gg, bb) <= 0:  # rounding has broken the covariance: doubt afresh
+            ss, oo, gg, bb, so, sg, sb, og, ob, gb = (
+                4.0,
+                1.0,
+                CAPACITY**2,
+                1.0,
+                0.0,
+                0.0,
+                0.0,
+                0.0,
+                0.0,
+                0.0,
+            )
         # Net charge moves the hysteresis, so brief reversals undo themselves.
         hysteresis = clamp(
             hysteresis + (moved_pct + change) * cell.hysteresis_rate / 100, -1.0, 1.0
@@ -105,14 +124,26 @@ class Kalman(Counting):
             error, slope, drop_mv, doubt = self._compare(
                 index, window, middle, sqrt(ss), hysteresis
             )
-            # Resistance shows in how the voltage follows a step in the load, whatever the SOC.
+            # Resistance shows in how the voltage follows a step in the load, if the SOC is
+            # known well enough to look it up and is off the knees.
             scale, step_mv = self.resistance_scale[index], drop_mv - last_drop_mv
-            if steps and abs(step_mv) > 5:
+            likely = 0.5 * scale < (error - last_mv) / (step_mv or 1e9) < 2 * scale
+            if steps and self._stepped and likely and ss < 9 and slope * 100 < cell.full_mv:
                 steps += step_mv * step_mv - (steps - STEP_MV**2) / 200
                 scale = clamp(
                     scale + step_mv * (error - last_mv - scale * step_mv) / steps, 0.2, 10.0
                 )
                 self.resistance_scale[index] = scale
+            elif slope * 250 < cell.full_mv and ss < 25:
+                # Off the knees it also shows as an error that follows the current's direction.
+                scale += (
+                    gross
+                    / LEARNING_PCT
+                    * (error - scale * drop_mv)
+                    * drop_mv
+                    / (drop_mv * drop_mv + 400)
+                )
+                self.resistance_scale[index] = scale = clamp(scale, 0.2, 10.0)
             last_mv, last_drop_mv, steps = error, drop_mv, steps or STEP_MV**2
             error -= scale * drop_mv + doubt * bias
             noise = (WHITE * doubt) ** 2 * max(5000 / window.elapsed_ms, 0.1)
@@ -125,14 +156,11 @@ class Kalman(Counting):
             oo, og, ob = oo - ko * po, og - ko * pg, ob - ko * pb
             gg, gb, bb = gg - kg * pg, gb - kg * pb, bb - kb * pb
             change, bias = change + ks * error, bias + kb * error
-            self.offset_pct_h[index] = clamp(offset + ko * error, -10.0, 10.0)
+            self.offset_pct_h[index] = clamp(self.offset_pct_h[index] + ko * error, -10.0, 10.0)
             # A cell that proves far from nominal was no typical cell, so trust nominal less.
             was_off = capacity_mah / cell.capacity_mah - 1
             capacity_mah /= clamp(1 + kg * error, 0.8, 1.25)
-            gg = max(
-                gg + AGEING * ((capacity_mah / cell.capacity_mah - 1) ** 2 - was_off * was_off),
-                gg / 2,
-            )
+            gg += AGEING * max(0.0, (capacity_mah / cell.capacity_mah - 1) ** 2 - was_off**2)
             self.capacity_mah[index] = clamp(
                 capacity_mah, 0.3 * cell.capacity_mah, 1.5 * cell.capacity_mah
             )
@@ -182,7 +210,9 @@ class Kalman(Counting):
         low, high = max(0.0, soc - reach), min(100.0, soc + reach)
         slope = (cell.ocv_and_gap_mv(high)[0] - cell.ocv_and_gap_mv(low)[0]) / (high - low)
         ocv_mv, gap_mv = cell.ocv_and_gap_mv(soc)
-        start_mv = self._unsettled * UNSETTLED * capacity_mah * ohms[-1] + self._unsure * gap_mv
+        start_mv = (
+            self._unsettled * UNSETTLED * capacity_mah * ohms[-1] + (self._unsure + LOOP) * gap_mv
+        )
         doubt_mv = sqrt(
             (FIT * cell.error_mv) ** 2
             + (AXIS_PCT * slope) ** 2
@@ -191,6 +221,13 @@ class Kalman(Counting):
         )
         over_mv = window.sum_mv[index] / samples - ocv_mv - clamp(leaning, -1.0, 1.0) * gap_mv
         return over_mv, slope, drop_mv, doubt_mv
+
+    def _share_offset(self, hours: float) -> None:
+        """There is one sensor, so each cell's view of its offset is drawn to the median."""
+        offsets, share = self.offset_pct_h, min(1.0, 10 * hours)
+        ranked = sorted(offsets)
+        median = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
+        self.offset_pct_h = [offset + (median - offset) * share for offset in offsets]
 
     def _forget_start(self, window: Window, gross_pct: float) -> None:
         """A start under load had about that load before it too."""

@@ -4,7 +4,7 @@ from evencell.converters import Converter
 from evencell.settings import Settings
 from evencell.view import View
 
-NAMES = ("none", "select-cell", "threshold", "always-on", "above-min", "staircase")
+NAMES = ("none", "select-cell", "threshold", "always-on", "above-min", "staircase", "planner")
 
 
 class Policy:

@@ -22,21 +22,23 @@ class Can:
 
     def __init__(self, number: int) -> None:
         self._number = number
-        self._restart()
+        self._can: Any = None
 
     def send(self, frames: list[tuple[int, bytes]]) -> None:
         """Call once a tick. Takes up to three frames off the front of the list."""
         try:
+            if self._can is None and frames:
+                self._can = pyb.CAN(
+                    self._number, pyb.CAN.NORMAL, baudrate=500000, auto_restart=True
+                )
             for _ in range(min(3, len(frames))):
                 identifier, data = frames.pop(0)
                 self._can.send(data, identifier, timeout=0)
-        except OSError:  # the mailboxes are full of frames that nobody heard: drop them
+        except (OSError, ValueError):  # mailboxes full of unheard frames, or a shorted bus
             frames.clear()
-            self._can.deinit()
-            self._restart()
-
-    def _restart(self) -> None:
-        self._can = pyb.CAN(self._number, pyb.CAN.NORMAL, baudrate=500000, auto_restart=True)
+            if self._can:
+                self._can.deinit()
+            self._can = None
 
 
 def _setter(channel: Any, counts: int) -> Any:

@@ -24,6 +24,7 @@ NAMES = (
     "coaxial",
     "multi-flyback",
     "bleed",
+    "ltc3300",
 )
 
 Hertz = Annotated[int, Field(ge=1000, le=1_000_000)]
@@ -101,6 +102,7 @@ class Spec(Model):
     """The keys of a `[balancer]` table."""
 
     truths: ClassVar[tuple[str, ...]] = ()  # keys that only the simulator may know
+    planner: ClassVar[str] = "planner"  # the policy that stands for it on this circuit
     circuit: str
 
     def told(self) -> dict[str, Any]:
@@ -116,6 +118,10 @@ class Spec(Model):
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
         """Each rating that these values would break, as "key: reason"."""
         raise NotImplementedError
+
+    def scaled(self, ratio: float) -> dict[str, float]:
+        """The keys that must change for `ratio` times as many cells to see the same currents."""
+        return {}
 
     def parts(self, units: int) -> list[str]:
         """What to buy or wind, for the wiring page."""

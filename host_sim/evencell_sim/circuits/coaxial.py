@@ -29,6 +29,7 @@ from evencell_sim.files.cell import CellType
 
 
 class CoaxialSpec(EqualiserSpec):
+    planner = "staircase"  # the sequence already fills every module
     leakage_nh: Rating | Annotated[list[Rating], Field(min_length=1)] = 320.0  # for each winding
     magnetising_uh: Microhenry = 170.0
     modules_per_winding: Literal[1, 2] = 1

@@ -52,6 +52,14 @@ class DualFlybackSpec(Spec):
         signals = [f"Q{n}" for n in range(1, 7)] + [f"S{n}" for n in range(1, units + 2)]
         return [Channel("pattern", tuple(signals), self.freq_hz, self.dead_ns)]
 
+    def scaled(self, ratio: float) -> dict[str, float]:
+        once = {
+            key: getattr(self, key) * ratio for key in ("turns_ratio", "clamp_v", "switch_rating_v")
+        }
+        return once | {
+            key: getattr(self, key) * ratio**2 for key in ("pack_inductance_uh", "pack_winding_ohm")
+        }
+
     def parts(self, units: int) -> list[str]:
         return [
             f"T1, {self.turns_ratio:g}:1, {self.pack_inductance_uh:g} uH, with a "

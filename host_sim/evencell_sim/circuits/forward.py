@@ -53,6 +53,9 @@ class ForwardSpec(Spec):
     def channels(self, units: int) -> list[Channel]:
         return [Channel("pwm", ("G",), self.freq_hz)]
 
+    def scaled(self, ratio: float) -> dict[str, float]:
+        return {"snubber_nf": self.snubber_nf / ratio}
+
     def parts(self, units: int) -> list[str]:
         return [
             f"One core with {units} equal windings of {self.magnetising_uh:g} uH, twisted together",

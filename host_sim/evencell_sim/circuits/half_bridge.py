@@ -56,6 +56,11 @@ class HalfBridgeSpec(Spec):
             for n in range(1, units, 2)
         ]
 
+    def scaled(self, ratio: float) -> dict[str, float]:
+        changes = {key: getattr(self, key) / ratio for key in ("output_a", "max_output_a")}
+        changes |= {key: getattr(self, key) * ratio**2 for key in ("output_uh", "output_ohm")}
+        return changes | {"turns_ratio": self.turns_ratio * ratio}
+
     def parts(self, units: int) -> list[str]:
         pairs = units // 2
         return [

@@ -27,6 +27,7 @@ _SLICES = 5
 
 
 class MultiFlybackSpec(EqualiserSpec):
+    planner = "always-on"  # the sequence already fills every module
     turns_ratio: Rating = 3.0
     magnetising_uh: Microhenry = 32.4  # at the primary
     leakage_nh: Rating = 150.0  # of each secondary

@@ -58,6 +58,11 @@ class SharedFlybackSpec(Spec):
     def channels(self, units: int) -> list[Channel]:
         return [Channel("pwm", tuple(f"M{n}" for n in range(1, units + 1)), self.freq_hz)]
 
+    def scaled(self, ratio: float) -> dict[str, float]:
+        return {
+            key: getattr(self, key) * ratio**2 for key in ("pack_inductance_uh", "pack_winding_ohm")
+        }
+
     def parts(self, units: int) -> list[str]:
         rectifiers = "self-timed MOSFET rectifiers" if self.synchronous else "Schottky diodes"
         return [

@@ -112,13 +112,23 @@ class Board:
     def run_share(self) -> float:
         return 1 - self.pause_ms / self.file.tick_ms
 
+    def cell_path(self) -> Path:
+        return find("cell", self.file.cell, self.path.parent).resolve()
+
     def default_cell(self, nominal_ah: float | None = None) -> CellType:
         with naming(f"{self.path}: cell"):
             return load_cell(self.file.cell, nominal_ah or self.file.nominal_ah, self.path.parent)
 
-    def with_balancer(self, changes: dict[str, Any]) -> "Board":
-        """This board with some keys of its `[balancer]` table replaced."""
-        file = self.file.model_copy(update={"balancer": self.file.balancer | changes})
+    def with_balancer(self, changes: dict[str, Any], cells: int | None = None) -> "Board":
+        """This board with keys of `[balancer]` replaced, after scaling it for `cells` if given."""
+        cells, first = cells or self.cells, self.stages[0]
+        scaled = (
+            {}
+            if self.file.group_cells or cells == self.cells
+            else first.spec.scaled(cells / self.cells)
+        )
+        update = {"balancer": self.file.balancer | scaled | changes, "cells": cells}
+        file = self.file.model_copy(update=update)
         return Board(self.name, self.path, file, _stages(file))
 
     def check_ratings(self, cell: CellType) -> None:

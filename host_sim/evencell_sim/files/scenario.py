@@ -9,7 +9,7 @@ from pydantic import Field
 
 from evencell_sim.config import Firmware, configure
 from evencell_sim.errors import InputError
-from evencell_sim.files.board import AmpereHours, Board, load_board
+from evencell_sim.files.board import MAX_CELLS, AmpereHours, Board, load_board
 from evencell_sim.files.catalog import find
 from evencell_sim.files.cell import CellType, load_cell
 from evencell_sim.files.faults import Fault
@@ -77,6 +77,7 @@ class InverterTable(Model):
 class ScenarioFile(Versioned):
     description: str = ""
     board: str
+    cells: Annotated[int, Field(ge=2, le=MAX_CELLS)] | None = None
     policy: str | None = None
     estimator: str | None = None
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
@@ -109,6 +110,12 @@ class Scenario:
         table, _, name = key.partition(".")
         value = getattr(getattr(self.file, table), name)
         return per_cell(key, default if value is None else value, self.board.cells)
+
+    def on_board(self, board: str, pack: dict[str, Any]) -> "Scenario":
+        """This pack and these steps on another board, set to the same number of cells."""
+        data = self.file.model_dump(exclude_unset=True, exclude={"balancer"})
+        changes = {"board": board, "cells": self.board.cells, "policy": "none", "pack": pack}
+        return _build(_merge(data, changes), self.name, self.folder)
 
     def changed(self, **changes: Any) -> "Scenario":
         """A copy with some keys replaced. Tables are merged key by key."""
@@ -153,7 +160,7 @@ def _build(data: Mapping[str, Any], name: str, folder: Path) -> Scenario:
     file = validate(ScenarioFile, data)
     with naming("board"):
         board = load_board(file.board, folder)
-    board = board.with_balancer(file.balancer)
+    board = board.with_balancer(file.balancer, file.cells)
     for number, fault in enumerate(file.fault, 1):
         if (fault.cell or 1) > board.cells:
             raise InputError(f"fault[{number}].cell: this pack has cells 1 to {board.cells}")

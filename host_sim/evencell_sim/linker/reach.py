@@ -87,6 +87,7 @@ def fill_forget_setup(tree: ast.Module) -> None:
         if name in defined and not name.endswith("_main"):
             roots.append(ast.Constant(name))
     roots += [node for node in nodes if isinstance(node, ast.Lambda)]
+    roots += [node for node in tree.body if isinstance(node, ast.Expr)]  # a guest's names
     reached, spare = _reached(tree, roots, True), []
     spare_globals: list[str] = []
     for item in tree.body:

@@ -8,7 +8,7 @@ from threading import Thread
 from types import SimpleNamespace
 from typing import Any
 
-from evencell_hal.records import FULL_U16, Drive, blank_sample
+from evencell_hal.records import Drive, blank_sample
 from evencell_sim.bundle import programs
 from evencell_sim.files.scenario import Scenario
 from evencell_sim.hardware_config import board_config
@@ -89,8 +89,8 @@ class SimulatedBoard:
         for channel, gates in zip(self.spec["channels"], drive.gates, strict=True):
             if "pins" in channel:
                 self.peripherals.read_gates(channel["pins"], gates)
-            elif self.wiring.chain:
-                gates.set(0, self.wiring.chain.discharging()[channel["chip"]], FULL_U16)
+            else:
+                self.wiring.read_gates(channel, gates)
         return drive
 
     # The stream that a `Link` talks through. No simulated time passes unless the board is busy.

@@ -4,10 +4,19 @@ from collections.abc import Callable
 from math import exp
 from typing import Any
 
-from evencell_hal.records import BAD_CELLS, BAD_CURRENT, NO_TEMPERATURE_DC, Sample
+from evencell_hal.records import (
+    BAD_BALANCER,
+    BAD_CELLS,
+    BAD_CURRENT,
+    FULL_U16,
+    NO_TEMPERATURE_DC,
+    Gates,
+    Sample,
+)
 from evencell_sim.chips import I2cDevice, SpiDevice
 from evencell_sim.chips.ads1115 import Ads1115
 from evencell_sim.chips.ina2xx import Ina226, Ina228
+from evencell_sim.chips.ltc3300 import Ltc3300Chain
 from evencell_sim.chips.ltc6811 import Ltc6811Chain
 from evencell_sim.chips.mcp2515 import Mcp2515
 
@@ -38,6 +47,9 @@ class Wiring:
         self.can = Mcp2515(clock, spec["can_crystal_mhz"] * 1_000_000)
         if "can_cs" in spec:
             self.spi[spec["can_cs"]] = self.can
+        self.balancers = Ltc3300Chain(clock, 2 * spec["chips"])
+        if "balancer_cs" in spec:
+            self.spi[spec["balancer_cs"]] = self.balancers
         self.chain: Ltc6811Chain | None = None
         self.monitors: list[Any] = []
         if spec["monitor"] == "ltc6811":
@@ -53,11 +65,26 @@ class Wiring:
         """Take new inputs. A fault that shows in the sample becomes a fault of the chips."""
         self.sample = sample
         self.current.frozen = bool(sample.invalid & BAD_CURRENT)
+        self.balancers.overheated = bool(sample.invalid & BAD_BALANCER)
         for monitor in self.monitors:
             monitor.frozen = bool(sample.invalid & BAD_CELLS or sample.age_ms)
         if self.chain:
             chip, pin = divmod(sample.open_tap - 1, self._spec["chip_cells"])
             self.chain.open_pins = {(chip, pin + 1)} if sample.open_tap > 0 else set()
+
+    def read_gates(self, channel: dict[str, Any], gates: Gates) -> None:
+        """The switches that chips drive, for one group."""
+        group, cells = channel["chip"], self._spec["chip_cells"]
+        if channel["driver"] == "ltc3300":
+            lower, upper = self.balancers.running()[2 * group : 2 * group + 2]
+            codes = lower[: (cells + 1) // 2] + upper
+            giving, taking = (
+                sum(1 << n for n, code in enumerate(codes) if code in kind)
+                for kind in ((1, 2), (3,))
+            )
+            gates.set(0, giving, FULL_U16, 0, taking, FULL_U16)
+        elif self.chain:
+            gates.set(0, self.chain.discharging()[group], FULL_U16)
 
     def link_u16(self) -> int:
         return min(65535, max(0, int(self.sample.link_mv * 65535 / self._spec["link_full_mv"])))

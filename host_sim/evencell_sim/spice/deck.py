@@ -34,6 +34,7 @@ class Deck:
 
     def __init__(self, volts: list[float], channels: list[Channel], gates: list[Gates]) -> None:
         self.volts, self.cells, self.top = volts, len(volts), tap(len(volts))
+        self.gates = gates
         self.steps = 1000  # the fewest in a period: enough to see a clamp conduct
         self._periods = _LEAST_PERIODS
         self._lines: list[str] = []

@@ -1,6 +1,7 @@
 """The firmware on CPython, in process."""
 
 from collections.abc import Iterable, Iterator
+from traceback import extract_tb
 from typing import Any
 
 from evencell.controller import Controller
@@ -10,6 +11,7 @@ from evencell.store import RamFiles
 from evencell_hal.board import Board
 from evencell_hal.records import Drive, Sample
 from evencell_sim.config import Firmware
+from evencell_sim.errors import InputError
 
 
 class _Wires(Board):
@@ -43,7 +45,17 @@ class Target:
 
     def tick(self, sample: Sample, elapsed_ms: int) -> Drive:
         self._wires.reading = sample
-        self.controller.step(self._wires, elapsed_ms)
+        try:
+            self.controller.step(self._wires, elapsed_ms)
+        except Exception as error:
+            if (path := self.firmware.policy_path) is None:
+                raise
+            lines = [
+                f", line {f.lineno}"
+                for f in extract_tb(error.__traceback__)
+                if f.filename == str(path)
+            ]
+            raise InputError(f"policy: {path}{''.join(lines[-1:])}: {error!r}") from error
         return self.bms.drive
 
     def status(self) -> dict[str, Any]:

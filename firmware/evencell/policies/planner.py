@@ -1,0 +1,195 @@
+"""Plans in charge, so that all cells reach full together and empty together.
+
+For the cells to meet at an SOC of `a`, each must hold `a` times its surplus of capacity more than
+the average cell. Within a range of `a` that does no harm, the planner leaves charge alone.
+"""
+
+from evencell.converters import Converter
+from evencell.policies import Policy
+from evencell.policies.habit import Habit
+from evencell.settings import Settings
+from evencell.view import View
+from evencell_hal.compat import clamp, const
+
+_RATES_MS = const(60000)
+_SPARE_H = 0.25  # start this long, and twice the work's own time, before it must be done
+_FLOOR_PCT = 0.05
+_RESTING_PCT = 0.1
+_CAPACITY_TRUST = 0.2  # of the capacity's sigma: most of that is common to all cells
+
+
+class Planner(Policy):
+    period_ms = 5000
+
+    def __init__(self, converter: Converter, settings: Settings) -> None:
+        super().__init__(converter, settings)
+        self._habit = Habit()
+        self._rates_a = (0.0, 0.0, 0.0)
+        self._rates_ms = 0
+        self._working = False
+        self._aiming = 0  # the way of the end that we are preparing for
+
+    def decide(self, view: View) -> list[float]:
+        habit, converter, units = self._habit, self.converter, len(view.soc_pct)
+        held = [soc * mah / 100 for soc, mah in zip(view.soc_pct, view.capacity_mah)]
+        mean_mah, mean_held = sum(view.capacity_mah) / units, sum(held) / units
+        now_pct = 100 * mean_held / mean_mah
+        habit.observe(view, now_pct)
+        self._rates_ms -= view.elapsed_ms
+        if self._rates_ms <= 0 and converter.selects:
+            self._rates_ms, self._rates_a = _RATES_MS, converter.rates_a(view)
+        # In points of the average cell.
+        ahead = [100 * (mah - mean_held) / mean_mah for mah in held]
+        larger = [mah / mean_mah - 1 for mah in view.capacity_mah]
+
+        low_pct, high_pct = self._range(view, ahead, larger, now_pct)
+        if low_pct == high_pct < now_pct:  # a cell of high resistance ends a discharge early
+            share, typical = self._sag_pct(view, low_pct), sum(view.resistance_scale) / units
+            ahead = [pct - share * (r - typical) for pct, r in zip(ahead, view.resistance_scale)]
+        excess = _excess(ahead, larger, low_pct, high_pct)
+        doubt = self._doubt_pct(view, max(low_pct - now_pct, now_pct - high_pct, 0.0))
+        # No finer than one decision's work; and at rest, a cycling pack can wait for its charger.
+        doubt = max(doubt, max(self._rates_a) * view.elapsed_ms / 36 / mean_mah / 1.5)
+        doubt += _RESTING_PCT if habit.heading and not habit.flow else 0.0
+        spread = max(excess) - min(excess)
+        self._working = spread > (1.5 if self._working else 3.0) * doubt
+        want = [0.0] * units
+        if not converter.selects:
+            want = [float(self._levelling_helps(view, excess))] * units
+        elif self._working:
+            want = self._choose(view, excess, doubt)
+        self.left_s = (
+            round(3600 * self._hours(view, excess)) if any(want) and converter.selects else -1
+        )
+        aim = "full" if low_pct > now_pct else "empty" if high_pct < now_pct else ""
+        if any(want):
+            self.activity = f"to reach {aim} together" if aim else "levelling"
+        else:
+            self.activity = "the estimate cannot tell yet" if doubt > 1.5 else "nothing to gain now"
+        return want
+
+    def _range(
+        self, view: View, ahead: list[float], larger: list[float], now_pct: float
+    ) -> tuple[float, float]:
+        """The SOCs at which it would do, for now, that the cells meet."""
+        habit, way = self._habit, self._habit.flow
+        if self.converter.dissipates:  # what is bled never comes back, so only the top counts
+            return (100.0, 100.0) if habit.heading else (now_pct, now_pct)
+        if not (habit.heading or way):
+            return now_pct, now_pct
+        low_pct, high_pct = min(habit.low_pct, now_pct), max(habit.high_pct, now_pct)
+        if not way:
+            if not habit.limited(habit.heading):
+                return low_pct, high_pct
+            return (now_pct, high_pct) if habit.heading > 0 else (low_pct, now_pct)
+        end_pct = high_pct if way > 0 else low_pct
+        if self._aiming != way:
+            self._aiming = 0
+            left_h = abs(end_pct - now_pct) * view.cell.capacity_mah / 100 / abs(habit.pack_ma)
+            work_h = self._hours(view, _excess(ahead, larger, end_pct, end_pct))
+            if 2 * work_h + _SPARE_H > left_h:
+                self._aiming = way
+        return (end_pct, end_pct) if self._aiming and habit.limited(way) else (low_pct, high_pct)
+
+    def _sag_pct(self, view: View, end_pct: float) -> float:
+        """The points of SOC that the nominal resistance costs at the end of a discharge."""
+        loaded_mv, drop_mv = [], 0.0
+        for soc in (end_pct + 2, max(0.0, end_pct - 1)):
+            drop_mv = -self._habit.pack_ma * sum(view.cell.resistances_ohm(soc, view.cold_dc))
+            loaded_mv.append(view.cell.ocv_and_gap_mv(soc)[0] - drop_mv)
+        return clamp(3 * drop_mv / max(loaded_mv[0] - loaded_mv[1], 1.0), 0.0, 10.0)
+
+    def _doubt_pct(self, view: View, away_pct: float) -> float:
+        """How far the cells may seem apart when they are not, `away_pct` from here."""
+        cell, sigma, soc = view.cell, max(view.sigma_pct), sum(view.soc_pct) / len(view.soc_pct)
+        ocv_mv, gap_mv = cell.ocv_and_gap_mv(soc)
+        error_mv = cell.full_mv / 8000 + gap_mv / 10
+        by_voltage = (cell.soc_pct(ocv_mv + error_mv) - cell.soc_pct(ocv_mv - error_mv)) / 2
+        by_filter = sigma * clamp(sigma / 12, 0.15, 1.0)
+        trust = _CAPACITY_TRUST * (2 if self.converter.dissipates else 1)
+        return _FLOOR_PCT + min(by_voltage, by_filter) + trust * max(view.capacity_sigma) * away_pct
+
+    def _level(self, excess: list[float]) -> float:
+        """The excess at which all will meet soonest. The stack's return moves all alike."""
+        give_a, take_a, _ = self._rates_a
+        if take_a <= 0 or give_a <= 0:
+            return min(excess) if take_a <= 0 else max(excess)
+        if self.converter.lane(0, True) == self.converter.lane(1, True):
+            return 0.0
+        return (max(excess) * take_a + min(excess) * give_a) / (give_a + take_a)
+
+    def _hours(self, view: View, excess: list[float]) -> float:
+        """The work of the busiest lane."""
+        converter, (give_a, take_a, _) = self.converter, self._rates_a
+        if not converter.selects or max(give_a, take_a) <= 0:
+            return 1000.0
+        level, lanes = self._level(excess), [0.0] * (len(excess) + 1)
+        for unit, pct in enumerate(excess):
+            if pct != level:
+                lanes[converter.lane(unit, pct > level)] += abs(pct - level) / (
+                    give_a if pct > level else take_a
+                )
+        busiest = max(max(lanes), sum(lanes) / converter.most_at_once(view))
+        return busiest * view.cell.capacity_mah / 100000
+
+    def _choose(self, view: View, excess: list[float], doubt: float) -> list[float]:
+        converter, flow, level = self.converter, self._habit.flow, self._level(excess)
+        give_a, take_a, returned_a = self._rates_a
+        low_mv, high_mv, mv_per_a = min(view.unit_mv), max(view.unit_mv), 2000 * view.series_ohm
+        near_empty = flow < 0 and min(view.soc_pct) < self._habit.low_pct + 12
+        near_full = flow > 0 and max(view.soc_pct) > self._habit.high_pct - 15
+        # Under a load, giving helps only through what it returns to the weakest cell.
+        may_give = give_a > 0 and (flow >= 0 or returned_a > 0)
+        margin = doubt * (0.6 if give_a > 0 and take_a > 0 else 1.4)
+        want, most = [0.0] * len(excess), [0.0] * (len(excess) + 1)
+        for unit, pct in enumerate(excess):
+            off, unit_mv = pct - level, view.unit_mv[unit]
+            # Near an end, our own current must not make a cell the first to reach it.
+            if (
+                off > margin
+                and may_give
+                and not (near_empty and unit_mv - give_a * mv_per_a < low_mv)
+            ) or (
+                off < -margin
+                and take_a > 0
+                and not (near_full and unit_mv + take_a * mv_per_a > high_mv)
+            ):
+                want[unit] = -off
+            lane = 0 if converter.dissipates else converter.lane(unit, off > 0)
+            most[lane] = max(most[lane], abs(want[unit]))
+        for unit, effort in enumerate(want):
+            if effort:  # where cells share a lane, the furthest off goes first
+                share = (
+                    abs(effort)
+                    / most[0 if converter.dissipates else converter.lane(unit, effort < 0)]
+                )
+                want[unit] = (1 if effort > 0 else -1) * max(share**8, 1e-6)
+        return want
+
+    def _levelling_helps(self, view: View, excess: list[float]) -> bool:
+        """For a circuit that only levels voltages: whether those point the way that we want."""
+        habit, mean_mv = self._habit, sum(view.unit_mv) / len(excess)
+        spread_mv = (max(view.unit_mv) - min(view.unit_mv)) / view.span
+        if spread_mv < self.settings.values["level_mv"] / 2:  # unequal windings would decide
+            return False
+        at_end = max(view.soc_pct) > 90 if habit.heading > 0 else min(view.soc_pct) < 20
+        if at_end and habit.heading and habit.limited(habit.heading) and spread_mv > 30:
+            return True  # on a knee, the voltage is the truth
+        return (
+            self._working
+            and sum([pct * (mv - mean_mv) for pct, mv in zip(excess, view.unit_mv)]) > 0
+        )
+
+
+def _excess(
+    ahead: list[float], larger: list[float], low_pct: float, high_pct: float
+) -> list[float]:
+    """What each cell holds beyond the nearest amount that would do."""
+    result = []
+    for pct, share in zip(ahead, larger):
+        one, other = share * low_pct, share * high_pct
+        result.append(pct - (clamp(pct, one, other) if share > 0 else clamp(pct, other, one)))
+    return result
+
+
+POLICY = Planner

@@ -1,0 +1,125 @@
+"""A daisy chain of LTC3300-1 balancers: two chips for each group, half of its cells on each."""
+
+from evencell_hal.board import Output
+from evencell_hal.compat import Any, Json, const
+from evencell_hal.records import Gates
+
+_WRITE = const(0xA9)
+_READ_BACK = const(0xAA)
+_READ_STATUS = const(0xAC)
+_SUSPEND = const(0xAE)
+_EXECUTE = const(0xAF)
+_DISCHARGE = const(2)  # synchronous
+_CHARGE = const(3)
+_HEALTHY = const(0x380)  # cells, stack and temperature
+
+
+def with_crc(twelve_bits: int) -> int:
+    remainder = twelve_bits << 4
+    for bit in range(11, -1, -1):
+        if remainder & 0x10 << bit:
+            remainder ^= 0x13 << bit
+    return twelve_bits << 4 | remainder ^ 0xF
+
+
+class Ltc3300:
+    def __init__(self, spi: Any, select: Any, sleep_us: Any, spec: Json) -> None:
+        self._spi, self._select = spi, select
+        self._cells: int = spec["chip_cells"]
+        self._words = [with_crc(0)] * (2 * spec["chips"])
+        self._command, self._data = bytearray(1), bytearray(2 * len(self._words))
+        self._written = self._running = False
+        self._write()
+
+    def output(self, group: int) -> Output:
+        return _Group(self, group)
+
+    def set(self, group: int, giving: int, taking: int) -> None:
+        lower = (self._cells + 1) // 2
+        for chip, first, end in ((2 * group, 0, lower), (2 * group + 1, lower, self._cells)):
+            codes = 0
+            for cell in range(first, end):
+                code = _DISCHARGE if giving >> cell & 1 else _CHARGE if taking >> cell & 1 else 0
+                codes |= code << 10 - 2 * (cell - first)
+            self._words[chip] = with_crc(codes)
+        self._write()
+
+    def execute(self) -> None:
+        """Only a word that has been read back whole is ever started."""
+        if self._written:
+            self._send(_EXECUTE)
+            self._running = True
+
+    def suspend(self) -> None:
+        self._send(_SUSPEND)
+        self._running = False
+
+    def healthy(self) -> bool:
+        """Call once a tick, well after `execute`. After a failure, the words are written again."""
+        if self._written and self._matches() and (not self._running or self._status_is_good()):
+            return True
+        self._write()
+        return False
+
+    def _write(self) -> None:
+        self.suspend()  # after a watchdog timeout, any valid byte would restart the old word
+        words, data = self._words, self._data
+        for chip in range(len(words)):
+            word = words[len(words) - 1 - chip]  # top chip first
+            data[2 * chip], data[2 * chip + 1] = word >> 8, word & 0xFF
+        self._begin(_WRITE)
+        self._spi.write(data)
+        self._select(1)
+        self._written = self._matches()
+        if max(words) == with_crc(0):
+            self.execute()  # so that the chips hold "off", and not a suspended word
+
+    def _matches(self) -> bool:
+        self._read(_READ_BACK)
+        data, good = self._data, True
+        for chip in range(len(self._words)):
+            good = good and data[2 * chip] << 8 | data[2 * chip + 1] == self._words[chip]
+        return good
+
+    def _status_is_good(self) -> bool:
+        """An idle chip's status is all zeros, which is no fault."""
+        self._read(_READ_STATUS)
+        for chip in range(len(self._words)):
+            status = self._data[2 * chip] << 8 | self._data[2 * chip + 1]
+            if self._words[chip] >> 4 and (with_crc(status >> 4) != status or ~status & _HEALTHY):
+                return False
+        return True
+
+    def _read(self, command: int) -> None:
+        self._begin(command)
+        self._spi.readinto(self._data, 0xFF)
+        self._select(1)
+
+    def _begin(self, command: int) -> None:
+        self._command[0] = command
+        self._select(0)
+        self._spi.write(self._command)
+
+    def _send(self, command: int) -> None:
+        self._begin(command)
+        self._select(1)
+
+
+class _Group(Output):
+    def __init__(self, chain: Ltc3300, group: int) -> None:
+        self._chain, self._group = chain, group
+
+    def load(self, gates: Gates) -> None:
+        self._chain.set(self._group, gates.on_mask, gates.then_mask)
+
+    def start(self) -> None:
+        self._chain.execute()
+
+    def stop(self) -> None:
+        self._chain.suspend()
+
+    def clear(self) -> None:
+        self._chain.set(self._group, 0, 0)
+
+
+DRIVER = Ltc3300

@@ -1,0 +1,61 @@
+import pytest
+
+from evencell_sim import InputError, simulate
+from support import need_micropython
+
+# Written with forms that the linker does not know, which must reach the board unchanged.
+POLICY = """
+import math
+from evencell.policies import Policy
+from evencell_hal.compat import clamp, const
+
+GAIN = const(5 * 60)
+gain = GAIN
+table = []
+_ = table.append(1.0)
+
+def scaled(value, gain):
+    return clamp(value * gain, -1.0, 1.0)
+
+class Mine(Policy):
+    a = 500
+    period_ms = a * 2
+
+    def __init__(self, converter, settings):
+        super().__init__(converter, settings)
+        self.floor = math.floor(table[0])
+
+    def on_high(self, view):
+        top = view.soc_pct.index(max(view.soc_pct))
+        return [scaled(-self.floor, gain=gain) if n == top else 0.0 for n in range(len(view.soc_pct))]
+
+    def decide(self, view):
+        assert view.cell.soc_pct(view.unit_mv[0]) > 0
+        return getattr(self, "on_" + "high")(view)
+
+POLICY = Mine
+"""
+
+
+@pytest.mark.parametrize("target", ["host", "micropython", "wired"])
+def test_a_users_policy_runs_on_every_target(tmp_path, target):
+    need_micropython()
+    (tmp_path / "mine.py").write_text(POLICY)
+    result = simulate(
+        "demo", steps=["Rest for 20 s"], policy=str(tmp_path / "mine.py"), target=target
+    )
+    assert min(result.trace[-1].balance_a[1:3]) < -0.1 and not result.violations
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("POLICY = 3", "subclass of Policy"),
+        ("def (", "fails to import"),
+        (POLICY.replace("-1.0, 1.0", "-9, 9"), "from -1 to 1"),
+    ],
+)
+def test_a_faulty_policy_gets_one_line(tmp_path, text, words):
+    (tmp_path / "mine.py").write_text(text)
+    with pytest.raises(InputError, match=words):
+        simulate("demo", steps=["Rest for 20 s"], policy=str(tmp_path / "mine.py"))

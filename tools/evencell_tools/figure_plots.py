@@ -1,0 +1,39 @@
+"""Plots of many runs' figures, for compare and sweep."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from evencell_tools.plots import COLOURS, panels
+
+# Each figure's label, and the scale from its own unit.
+LABELS = {
+    "usable_wh": ("Usable energy in the last repeat (Wh)", 1.0),
+    "balanced_s": ("Time to a spread of 1 point (min)", 1 / 60),
+    "lost_wh": ("Energy lost in the balancer (Wh)", 1.0),
+    "spread_pct": ("Final SOC spread (points)", 1.0),
+}
+
+
+def groups_figure(groups: dict[str, Sequence[dict[str, Any]]]) -> Figure:
+    """A panel for each figure, with a row for each group: a bar for one run, dots for many."""
+    keys = [
+        k for k in LABELS if any(run[k] is not None for runs in groups.values() for run in runs)
+    ]
+    figure, all_axes = panels(len(keys), 0.9 + 0.3 * min(len(groups), 40), share_x=False)
+    for axes, key in zip(all_axes, keys, strict=True):
+        label, scale = LABELS[key]
+        for row, (name, runs) in enumerate(groups.items()):
+            values = [run[key] * scale for run in runs if run[key] is not None]
+            colour = "#888888" if name.endswith("optimum") else COLOURS[4]
+            if len(runs) == 1 and values:
+                axes.bar_label(
+                    axes.barh(row, values[0], color=colour), fmt="%.4g", padding=3, fontsize=8
+                )
+            elif values:
+                axes.plot(values, [row] * len(values), "o", color=COLOURS[0], alpha=0.4)
+        axes.set_yticks(range(len(groups)), list(groups), fontsize=8)
+        axes.set(xlabel=label, ylim=(len(groups) - 0.4, -0.6))
+        axes.margins(x=0.08)
+    return figure
