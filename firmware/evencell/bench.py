@@ -6,11 +6,10 @@ import sys
 
 from evencell.console import Console
 from evencell.controller import Controller
-from evencell.replay import Replay
 from evencell.server import Server
 from evencell.store import RamFiles
 from evencell_hal.board import Board
-from evencell_hal.compat import const
+from evencell_hal.compat import Any, const, load
 from evencell_hal.loopback import LoopbackBoard
 from evencell_hal.records import Sample, blank_sample
 
@@ -39,7 +38,7 @@ class Bench(Console):
         """Begin a new run, with an empty memory."""
         self._text = ""
         self._files = RamFiles()
-        self._replay: Replay | None = None
+        self._replay: Any = None
         self._show_pins = argument == "pins"
         self.controller = None
         self.board = LoopbackBoard(Sample(0, 0, 0), self._pins)
@@ -74,7 +73,7 @@ class Bench(Console):
     def do_replay(self, argument: str) -> str:
         """As START, for the estimator alone."""
         config, self._text = json.loads(self._text), ""
-        self._replay = Replay(config)
+        self._replay = load("evencell.replay").Replay(config)
         return ""
 
     def do_feed(self, argument: str) -> str:

@@ -45,13 +45,18 @@ class Health:
         """A working channel moves its cell's reading, through the cell and its tap wires."""
         sample, most_ma = self._readings.sample, max(max(expected_ma), -min(expected_ma))
         cell_ohm, last = self._balancer.series_ohm * 0.6, len(expected_ma) - 1
+        active = [2 * abs(cell_ma) >= max(most_ma, 160) for cell_ma in expected_ma]
+        common_mv, tap_ohm = 0, -1.0
+        for index in range(1, last):  # the stack's return current moves every reading
+            if not any(active[index - 1 : index + 2]):
+                common_mv = sample.live_mv[index] - sample.cell_mv[index]
         for index, cell_ma in enumerate(expected_ma):
-            if 2 * abs(cell_ma) < max(most_ma, 160):
+            if not active[index]:
                 continue
             taps_ma = 2 * cell_ma - (expected_ma[index - 1] if index else 0)
             taps_ma -= expected_ma[index + 1] if index < last else 0
             share = taps_ma / cell_ma
-            ohm = (sample.live_mv[index] - sample.cell_mv[index]) / cell_ma
+            ohm = (sample.live_mv[index] - sample.cell_mv[index] - common_mv) / cell_ma
             own_ohm = ohm - self._tap_ohm * (share - 2)  # less the neighbours' part
             wanted_ohm = cell_ohm + 2 * self._tap_ohm
             if share < 0 or wanted_ohm * abs(cell_ma) < 0.8:  # too small to judge
@@ -60,13 +65,13 @@ class Health:
                 self._votes[index] = min(self._votes[index] + 1, _DEAD_VOTES)
             else:
                 self._votes[index] = max(self._votes[index] - 2, 0)
-                if share > 0.9:
-                    self._tap_ohm += (
-                        min(max(ohm - 2 * cell_ohm, 0.0) / share, 0.2) - self._tap_ohm
-                    ) / 20
+                if share > 0.9:  # the strongest, so that a dead channel cannot teach it
+                    tap_ohm = max(tap_ohm, (ohm - 2 * cell_ohm) / share, 0.0)
             if self._votes[index] == _DEAD_VOTES and not self._balancer.dead[index]:
                 self._balancer.dead[index] = True
                 self._protection.latch("channel_dead", index + 1)
+        if tap_ohm >= 0:
+            self._tap_ohm += (min(tap_ohm, 0.2) - self._tap_ohm) / 20
 
     def _check_ledger(self) -> None:
         """At rest, each cell should have moved as the others did, but for the balancer's part."""

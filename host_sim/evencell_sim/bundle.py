@@ -57,10 +57,11 @@ def programs(
         policy.append("evencell.policies.sequence")
     live = [*chips, *circuits, *policy, f"evencell.estimators.{config['estimator']}"]
     live += ["evencell.inverter"] if config["can"] else []
-    kinds = ["evencell.policies.none"]
+    kinds = []
     if hardware["port"] == "rp2":  # a pyboard has room only for what it was built with
         kinds = [
-            f"evencell.{kind}" for kind in ("estimators.", "policies.", "converters.", "inverter")
+            f"evencell.{kind}"
+            for kind in ("estimators.", "policies.", "converters.", "inverter", "replay")
         ]
     bench = live + [name for name in sources if name.startswith(tuple(kinds))]
 
@@ -78,14 +79,16 @@ def programs(
     } | guest
 
 
-def compile_python(name: str, text: str) -> bytes:
-    """To .mpy, without line numbers: they would cost a twelfth of the heap."""
+@lru_cache(maxsize=256)
+def compile_python(name: str, text: str, line_numbers: bool = False) -> bytes:
+    """To .mpy. Line numbers cost a twelfth of the heap."""
     import mpy_cross
 
     with TemporaryDirectory() as folder:
         source, out = Path(folder, "in.py"), Path(folder, "out.mpy")
         source.write_text(text, "utf-8")
-        process = mpy_cross.run("-O3", "-s", name, "-o", out, source, stderr=subprocess.PIPE)
+        level = "-O0" if line_numbers else "-O3"
+        process = mpy_cross.run(level, "-s", name, "-o", out, source, stderr=subprocess.PIPE)
         errors = process.communicate()[1].decode()
         if process.returncode:
             raise InputError(
@@ -94,12 +97,22 @@ def compile_python(name: str, text: str) -> bytes:
         return out.read_bytes()
 
 
-def compiled_modules(firmware: Firmware | None) -> dict[str, bytes]:
+def compiled_modules(firmware: Firmware | None, line_numbers: bool = False) -> dict[str, bytes]:
     """Every module by itself, unlinked."""
     return {
-        name.removesuffix(".py") + ".mpy": compile_python(Path(name).name, path.read_text("utf-8"))
+        name.removesuffix(".py") + ".mpy": compile_python(
+            Path(name).name, path.read_text("utf-8"), line_numbers
+        )
         for name, path in board_sources(firmware).items()
     }
+
+
+def _compact_json(config: dict[str, Any]) -> bytes:
+    """A whole number needs no ".0", and as an integer it takes no heap."""
+    plain = json.loads(
+        json.dumps(config), parse_float=lambda s: int(s[:-2]) if s.endswith(".0") else float(s)
+    )
+    return json.dumps(plain, separators=(",", ":")).encode()
 
 
 def stored_bytes(files: dict[str, bytes], block_bytes: int) -> int:
@@ -119,9 +132,10 @@ def build_bundle(
             files[name.replace(".py", ".mpy")] = compile_python(name, text)
         else:
             files[name] = text.encode()
-    files["config.json"] = json.dumps(config, separators=(",", ":")).encode()
+    files["config.json"] = _compact_json(config)
     if (size := stored_bytes(files, mcu.block_bytes)) + STATE_BYTES > mcu.filesystem_bytes:
         raise InputError(
-            f"{board.path}: mcu: {size // 1024} kB leaves no room for records; use pico"
+            f"{board.path}: mcu: {size // 1024} kB leaves no room for records; "
+            "use a Pico, or the paper's policy in place of the planner"
         )
     return files

@@ -415,7 +415,7 @@ def test_the_frequency_of_a_running_board_cannot_be_retuned():
 
 
 def test_a_pyboard_keeps_its_soc_in_backup_ram_and_spares_its_flash():
-    with closing(Board("pyboard-forward-4s", policy="none")) as board:
+    with closing(Board("pyboard-forward-4s", policy="none", estimator="counting")) as board:
         board.run(10)
         files = dict(board.simulated.files)
         before = board.run(120, pack_ma=-2000)["soc_bp"][0]

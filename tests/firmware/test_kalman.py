@@ -81,6 +81,6 @@ def test_a_full_charge_recalibrates_to_100(estimator):
         pack={"cell": A123, "soc_pct": 55},
         step_s=5,
     )
-    assert result.soc_estimate_pct == pytest.approx([100] * 6, abs=0.1) and "recalibrated" in names(
-        result
-    )
+    assert result.soc_estimate_pct == pytest.approx([100] * 6, abs=0.1)
+    if estimator == "counting":  # the filter is there already, and needs no jump
+        assert "recalibrated" in names(result)

@@ -124,7 +124,7 @@ class HalfBridge(Converter):
         )
         asked_v *= 0.5 + 0.5 * loop.started
         # The ceiling needs no feedback, so a stalled loop or a dead sensor cannot pass the rating.
-        ceiling_v = idle_v + 0.6 * spec["max_output_a"] * board_ohm
+        ceiling_v = idle_v + 0.65 * spec["max_output_a"] * board_ohm
         drive_v = clamp(asked_v, idle_v / 2, min(ceiling_v, spec["duty"] * turns * min(cell_v)))
         loop.pinned[mask] = (asked_v > drive_v) - (asked_v < drive_v)
         if error_a > 0.9 * loop.reference_a:  # nothing at all: let the channel check see that

@@ -10,10 +10,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from evencell_sim.bundle import compiled_modules
 from evencell_sim.config import Firmware
 from evencell_sim.errors import InputError
 from evencell_sim.targets.link import Link
-from evencell_sim.targets.sources import board_sources
 
 # A pyboard has about 100 kB. With 64-bit words every heap block and pointer is twice as large.
 HEAP_BYTES = 200_000
@@ -52,10 +52,12 @@ def micropython_process(
     program = find_micropython()
     if program is None:
         raise InputError("no micropython command found; install MicroPython's Unix port on PATH")
+    # Compiled, as on a board: the compiler alone would fill the heap.
+    files = compiled_modules(firmware, line_numbers=True)
     with TemporaryDirectory(prefix="evencell-") as folder:
-        for name, source in board_sources(firmware).items():
+        for name, data in files.items():
             Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(source, Path(folder, name))
+            Path(folder, name).write_bytes(data)
         with subprocess.Popen(
             [program, "-X", f"heapsize={heap_bytes}", "-c", code],
             cwd=folder,
