@@ -50,6 +50,8 @@ def _cell_grid(
 def _balancer_line(status: dict[str, Any]) -> str:
     if not status["enabled"]:
         return "Balancer: off. After a selftest, run: evencell config balancing=true"
+    if not status["fresh"]:
+        return "Balancer: stopped until the readings are good"
     state = "running" if status["balance_ma"] else "balanced" if status["balanced"] else "idle"
     left = f", about {clock(status['left_s'])} left" if status["left_s"] > 0 else ""
     return f"Balancer: {state}" + (f" ({status['activity']}{left})" if status["activity"] else "")

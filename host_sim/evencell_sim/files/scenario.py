@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from os.path import abspath
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -181,8 +182,20 @@ def _build(data: Mapping[str, Any], name: str, folder: Path) -> Scenario:
     return scenario
 
 
+def _from_here(changes: dict[str, Any]) -> dict[str, Any]:
+    """A caller's paths count from the working folder, not from the scenario's."""
+    changed = dict(changes)
+    for key, value in changes.items():
+        if key == "pack" and isinstance(value, dict):
+            changed[key] = _from_here(value)
+        elif key in ("board", "cell", "policy") and str(value).endswith((".py", ".toml")):
+            changed[key] = abspath(value)
+    return changed
+
+
 def load_scenario(source: Source | Scenario = "demo", **changes: Any) -> Scenario:
     """Read a shipped name, a path or a dictionary with the file's keys."""
+    changes = _from_here(changes)
     if isinstance(source, Scenario):
         return source.changed(**changes) if any(v is not None for v in changes.values()) else source
     if isinstance(source, Mapping):

@@ -44,7 +44,7 @@ class Wiring:
         for index in range(len(sample.output_ma)):
             self.i2c[0x41 + index] = Ina226(clock, self._output_reader(index), lambda: 0.0)
         # On a pyboard, this stands only for the bus.
-        self.can = Mcp2515(clock, spec["can_crystal_mhz"] * 1_000_000)
+        self.can = Mcp2515(clock, spec.get("can_crystal_mhz", 8) * 1_000_000)
         if "can_cs" in spec:
             self.spi[spec["can_cs"]] = self.can
         self.balancers = Ltc3300Chain(clock, 2 * spec["chips"])

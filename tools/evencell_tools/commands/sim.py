@@ -38,7 +38,7 @@ def command(
     from evencell_sim import load_scenario, simulate
     from evencell_tools import summary
 
-    loaded = load_scenario(scenario, policy=options.policy_argument(policy))
+    loaded = load_scenario(scenario, policy=policy)
     if out:
         out.mkdir(parents=True, exist_ok=True)  # fail now, not after a long run
     with progress_bar() as bar:

@@ -1,0 +1,54 @@
+import pytest
+from click.testing import CliRunner
+
+from evencell_sim import InputError, load_scenario, simulate
+from evencell_sim.files.board import load_board
+from evencell_sim.files.catalog import shipped
+from evencell_tools.commands.new import command
+
+
+@pytest.fixture(autouse=True)
+def in_a_new_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def new(*arguments):
+    CliRunner().invoke(command, arguments, catch_exceptions=False)
+
+
+def test_the_starters_run_together_by_relative_paths():
+    for kind in ("board", "cell", "scenario", "policy"):
+        new(kind)
+    result = simulate(
+        "my_scenario.toml",
+        board="my_board.toml",
+        policy="my_policy.py",
+        pack={"cell": "my_cell.toml"},
+        repeat=1,
+        steps=["Rest for 10 minutes"],
+    )
+    assert result.balancer["taken_wh"] > 0 and not result.violations
+
+
+def test_a_callers_path_counts_from_here_in_a_shipped_scenario_too():
+    new("policy")
+    assert load_scenario("demo", policy="my_policy.py").firmware.policy_path.is_file()
+
+
+@pytest.mark.parametrize("like", shipped("board"))
+def test_a_starter_board_has_the_circuit_of_its_model(like):
+    new("board", "--like", like)
+    assert load_board("my_board.toml").stages == load_board(like).stages
+
+
+def test_a_starter_board_for_seven_cells_has_a_pin_for_every_gate():
+    new("board", "--cells", "7")
+    board = load_board("my_board.toml")
+    assert board.cells == 7 and len(board.file.pins.gates) == 6 + 8  # Q1 to Q6, S1 to S8
+
+
+def test_no_file_is_overwritten(tmp_path):
+    (tmp_path / "my_cell.toml").write_text("mine")
+    with pytest.raises(InputError, match="exists already"):
+        new("cell")
+    assert (tmp_path / "my_cell.toml").read_text() == "mine"
