@@ -47,8 +47,10 @@ class Health:
         cell_ohm, last = self._balancer.series_ohm * 0.6, len(expected_ma) - 1
         active = [2 * abs(cell_ma) >= max(most_ma, 160) for cell_ma in expected_ma]
         common_mv, tap_ohm = 0, -1.0
-        for index in range(1, last):  # the stack's return current moves every reading
-            if not any(active[index - 1 : index + 2]):
+        # A lone stage's return current moves every reading alike; an idle cell shows how far.
+        for index in range(1, last if len(self._balancer.stages) == 1 else 0):
+            alike = expected_ma[index - 1] == expected_ma[index] == expected_ma[index + 1]
+            if alike and not active[index]:
                 common_mv = sample.live_mv[index] - sample.cell_mv[index]
         for index, cell_ma in enumerate(expected_ma):
             if not active[index]:

@@ -422,3 +422,16 @@ def test_a_pyboard_keeps_its_soc_in_backup_ram_and_spares_its_flash():
         assert board.simulated.files == files
         board.simulated.interrupt("reset")
         assert board.run(1, pack_ma=0)["soc_bp"][0] == pytest.approx(before, abs=100)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "keys"),
+    [
+        ("large-pack", {}),
+        ("large-pack", {"board": "pico-ltc3300-12s", "pack": {"soc_pct": [70, 76, 74, 78] * 3}}),
+        ("home-battery", {"pack": {"soc_pct": [5, 11, 8, 14] * 4}}),
+    ],
+)
+def test_many_strong_channels_on_shared_taps_are_not_taken_for_dead(scenario, keys):
+    result = simulate(scenario, steps=["Rest for 15 minutes"], repeat=1, **keys)
+    assert result.balancer["taken_wh"] > 0 and "channel_dead" not in names(result)
