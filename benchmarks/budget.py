@@ -24,7 +24,7 @@ from evencell import app
 from evencell.controller import Controller
 from evencell.runtime import Terminal
 
-S = [0, 0, 0, 0, 0, None, Terminal.talk, Controller.step]  # ticks, busy, gap, began, heap, BMS
+S = [0, 0, 0, 0, 0, None]  # ticks, busy, gap, began, heap, BMS
 
 def step(self, board, elapsed_ms):
     now = time.ticks_us()
@@ -44,6 +44,7 @@ def talk(self, deadline_ms):
     S[6](self, deadline_ms)
 
 def main(argument):
+    S.extend((Terminal.talk, Controller.step))  # named only here, so the set-up code is freed
     Controller.step, Terminal.talk = step, talk
     return app.main(argument)
 """

@@ -124,6 +124,11 @@ def build_bundle(
 ) -> dict[str, bytes]:
     """Each file by its name on the board."""
     config, mcu = board_config(board, cell, firmware), board.pins.mcu
+    if board.cells > mcu.most_cells and not probe:
+        raise InputError(
+            f"{board.path}: cells: one {board.file.mcu} serves {mcu.most_cells} at most, "
+            f"not {board.cells}; this board can only be simulated"
+        )
     # New wiring is not to be driven before the user has checked it.
     config["settings"] = {"balancing": False} | config["settings"]
     files = {}

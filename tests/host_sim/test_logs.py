@@ -16,9 +16,8 @@ from evencell_sim.logs import LogOptions, read_log
 from evencell_tools.commands.log_options import log_options
 from evencell_tools.monitor_log import append_row
 from evencell_tools.output import write_csv
-from support import ROOT, need
+from support import data_path
 
-DATA = ROOT.parent / "shared/data"
 HEAD = "time_s,current_a,voltage_v\n"
 NAN = float("nan")
 # Rest, discharge, rest and charge, ten seconds a row, through 50 milliohms.
@@ -34,11 +33,6 @@ def read(tmp_path):
         return read_log(path, LogOptions(**options), needs_voltage=needs_voltage)
 
     return read_text
-
-
-def shared(name):
-    need((DATA / name).exists(), "no measured cell data beside the repository")
-    return DATA / name
 
 
 def told(log, words):
@@ -73,7 +67,7 @@ def export(header, row):
     ],
 )
 def test_real_exports_read_without_options(name, shape, last_s, lowest_a, first_v, first_c):
-    log = read_log(shared(f"raw_exports/{name}"))
+    log = read_log(data_path(f"raw_exports/{name}"))
     assert log.cell_v.shape == shape
     found = log.time_s[-1], log.current_a.min(), log.cell_v[0, 0]
     assert found == pytest.approx((last_s, lowest_a, first_v), abs=1e-3)
@@ -82,7 +76,7 @@ def test_real_exports_read_without_options(name, shape, last_s, lowest_a, first_
 
 @pytest.mark.parametrize("cell", ["panasonic_18650pf", "a123_26650_lfp"])
 def test_sign_of_measured_data_is_found_either_way(read, cell):
-    for path in shared(cell).glob("*_25c.csv"):
+    for path in data_path(cell).glob("*_25c.csv"):
         table = np.loadtxt(path, delimiter=",", skiprows=1, max_rows=5000)
         for sign in (1, -1):
             log = read(HEAD + "".join(f"{t},{sign * a},{v}\n" for t, a, v, *_ in table))
@@ -92,7 +86,7 @@ def test_sign_of_measured_data_is_found_either_way(read, cell):
 
 @pytest.mark.parametrize("name", ["panasonic_18650pf/drive_us06", "a123_26650_lfp/pulse"])
 def test_measured_current_that_lost_its_sign_is_refused(read, name):
-    table = np.loadtxt(shared(f"{name}_25c.csv"), delimiter=",", skiprows=1)
+    table = np.loadtxt(data_path(f"{name}_25c.csv"), delimiter=",", skiprows=1)
     with pytest.raises(InputError, match="never negative.*--mode-column"):
         read(HEAD + "".join(f"{t},{abs(a)},{v}\n" for t, a, v, *_ in table))
 
@@ -103,8 +97,10 @@ LAYOUTS = {
         "{n},\t{at:%m/%d/%Y %H:%M:%S}.000,{s},{step_s},{a},{v},0",
     ),
     "maccor": (
-        "Today's Date\t03/15/2024\nRec#\tStep\tTestTime\tStepTime\tAmp-hr\tAmps\tVolts\tState\tDPt Time",
-        "{n}\t{step}\t  0d 0{hms}.00\t  0d 00:00:{step_s:02}\t0\t{size}\t{v}\t{md}\t{at:%m/%d/%Y %r}",
+        "Today's "
+        "Date\t03/15/2024\nRec#\tStep\tTestTime\tStepTime\tAmp-hr\tAmps\tVolts\tState\tDPt Time",
+        "{n}\t{step}\t  0d 0{hms}.00\t  0d "
+        "00:00:{step_s:02}\t0\t{size}\t{v}\t{md}\t{at:%m/%d/%Y %r}",
     ),
     "maccor in minutes": (
         "Rec,Test (Min),Step (Min),Current [A],Voltage [V],MD",
@@ -120,12 +116,14 @@ LAYOUTS = {
         "{n},{mode},{ma},{mv},0:00:{step_s:02}.000,{at}",
     ),
     "neware in layers": (
-        "Cycle Index,Chg. Cap.(Ah)\n,Step Index,Step Type,Step Time,Oneset Volt.(V),End Voltage(V)\n"
+        "Cycle Index,Chg. Cap.(Ah)\n,Step Index,Step Type,Step Time,Oneset Volt.(V),End "
+        "Voltage(V)\n"
         ",,DataPoint,Total Time,Current(A),Voltage(V)\n1,0.5",
         ",{n},{mode},00:00:10,3.1,3.2\n,,{n},{hms},{a},{v}",
     ),
     "biologic": (
-        "EC-Lab ASCII FILE\nNb header lines : 4\n\nmode\ttime/s\tcontrol/V/mA\tEwe/V\t<I>/mA\tEce/V\t",
+        "EC-Lab ASCII FILE\nNb header lines : "
+        "4\n\nmode\ttime/s\tcontrol/V/mA\tEwe/V\t<I>/mA\tEce/V\t",
         "1\t{s:E}\t0\t{v:E}\t{ma:E}\t0.1",
     ),
     "bitrode": (
@@ -133,7 +131,8 @@ LAYOUTS = {
         '{s},{step_s},{a},{v},="{mode}"',
     ),
     "digatron": (
-        "Battery Name;A1\n\nTime Stamp;Step;Status;Prog Time;Step Time;Voltage;Current\n;;;;;[V];[A]",
+        "Battery Name;A1\n\nTime Stamp;Step;Status;Prog Time;Step "
+        "Time;Voltage;Current\n;;;;;[V];[A]",
         "{at:%d.%m.%Y %H:%M:%S};{step};{mode};{hms}.000;0:00:{step_s:02}.000;{v};{a}",
     ),
     "basytec": (
@@ -141,7 +140,8 @@ LAYOUTS = {
         "{h} {n} 0 {mode} {v} {a} 0 25 3",
     ),
     "novonix": (
-        "[Summary]\nCell: 1\n[Data]\nDate and Time,Run Time (h),Step Time (h),Current (A),Potential (V)",
+        "[Summary]\nCell: 1\n[Data]\nDate and Time,Run Time (h),Step Time (h),Current "
+        "(A),Potential (V)",
         "{at:%Y-%m-%d %r},{h},0,{a},{v}",
     ),
     "battery data format": ("Test Time / s,Voltage / V,Current / A", "{s},{v},{a}"),

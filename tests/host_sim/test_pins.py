@@ -46,3 +46,9 @@ def test_a_pyboard_bundle_leaves_room_for_state(name):
     files = bundle(name)
     assert stored_bytes(files, 512) + STATE_BYTES <= 95 * 1024
     assert b"'X1'" in files["boot.py"] and files["evencell_live.mpy"][:2] == b"M\x06"
+
+
+def test_more_cells_than_a_pico_can_serve_are_not_built():
+    board = load_board("pico-ltc3300-96s")
+    with pytest.raises(InputError, match="cells: one pico serves 24 at most"):
+        build_bundle(board, board.default_cell(), configure(board, board.default_cell()))

@@ -39,6 +39,7 @@ class Mcu:
 
     port: str
     arch: str
+    most_cells: int
     filesystem_bytes: int
     block_bytes: int
     pins: tuple[Pin, ...]
@@ -64,6 +65,7 @@ MCUS = {
     "pico": Mcu(
         "rp2",
         "armv6m",
+        24,  # by benchmarks/budget.py: the most that keeps protection within 150 ms
         1408 * 1024,
         4096,
         _PICO_PINS,
@@ -83,6 +85,7 @@ MCUS = {
     "pyboard": Mcu(
         "stm32",
         "armv7emsp",
+        12,  # one monitor: its heap has no room for more
         95 * 1024,  # what FAT leaves of 112 kB
         512,
         (*(f"X{n}" for n in (*range(1, 13), *range(17, 23))), *(f"Y{n}" for n in range(1, 13))),
