@@ -12,8 +12,9 @@ class Bleed(Converter):
         return unit
 
     def most_at_once(self, view: View) -> int:
-        """Counted as if the cells were full: a charger can lift them between two scans."""
-        watts = (1.02 * view.span * view.cell.full_mv / 1000) ** 2 / self.spec["resistor_ohm"]
+        """Counted as if the cells were full or higher: a charger can lift them between scans."""
+        most_mv = max(1.02 * view.span * view.cell.full_mv, 1.06 * max(view.unit_mv))
+        watts = (most_mv / 1000) ** 2 / self.spec["resistor_ohm"]
         return max(1, int(self.spec["max_w"] / watts))
 
     def drive(self, want: list[float], view: View, gates: list[Gates]) -> list[float]:
