@@ -52,7 +52,9 @@ def _balancer_line(status: dict[str, Any]) -> str:
         return "Balancer: off. After a selftest, run: evencell config balancing=true"
     if not status["fresh"]:
         return "Balancer: stopped until the readings are good"
-    state = "running" if status["balance_ma"] else "balanced" if status["balanced"] else "idle"
+    # A policy that says why it rests may know only that it has nothing to do.
+    level = status["balanced"] and not status["activity"]
+    state = "running" if status["balance_ma"] else "balanced" if level else "idle"
     left = f", about {clock(status['left_s'])} left" if status["left_s"] > 0 else ""
     return f"Balancer: {state}" + (f" ({status['activity']}{left})" if status["activity"] else "")
 
