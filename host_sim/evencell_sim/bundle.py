@@ -80,15 +80,14 @@ def programs(
 
 
 @lru_cache(maxsize=256)
-def compile_python(name: str, text: str, line_numbers: bool = False) -> bytes:
-    """To .mpy. Line numbers cost a twelfth of the heap."""
+def compile_python(name: str, text: str) -> bytes:
+    """To .mpy, without line numbers: they would cost a twelfth of the heap."""
     import mpy_cross
 
     with TemporaryDirectory() as folder:
         source, out = Path(folder, "in.py"), Path(folder, "out.mpy")
         source.write_text(text, "utf-8")
-        level = "-O0" if line_numbers else "-O3"
-        process = mpy_cross.run(level, "-s", name, "-o", out, source, stderr=subprocess.PIPE)
+        process = mpy_cross.run("-O3", "-s", name, "-o", out, source, stderr=subprocess.PIPE)
         errors = process.communicate()[1].decode()
         if process.returncode:
             raise InputError(
@@ -97,12 +96,10 @@ def compile_python(name: str, text: str, line_numbers: bool = False) -> bytes:
         return out.read_bytes()
 
 
-def compiled_modules(firmware: Firmware | None, line_numbers: bool = False) -> dict[str, bytes]:
+def compiled_modules(firmware: Firmware | None) -> dict[str, bytes]:
     """Every module by itself, unlinked."""
     return {
-        name.removesuffix(".py") + ".mpy": compile_python(
-            Path(name).name, path.read_text("utf-8"), line_numbers
-        )
+        name.removesuffix(".py") + ".mpy": compile_python(Path(name).name, path.read_text("utf-8"))
         for name, path in board_sources(firmware).items()
     }
 

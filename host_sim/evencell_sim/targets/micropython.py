@@ -13,10 +13,12 @@ from tempfile import TemporaryDirectory
 from evencell_sim.bundle import compiled_modules
 from evencell_sim.config import Firmware
 from evencell_sim.errors import InputError
+from evencell_sim.files.pins import MCUS
 from evencell_sim.targets.link import Link
 
 # A pyboard has about 100 kB. With 64-bit words every heap block and pointer is twice as large.
 HEAP_BYTES = 200_000
+PICO_HEAP_BYTES = 2 * 245_000  # for a pack of more cells than a pyboard may serve
 
 
 def find_micropython() -> str | None:
@@ -53,7 +55,7 @@ def micropython_process(
     if program is None:
         raise InputError("no micropython command found; install MicroPython's Unix port on PATH")
     # Compiled, as on a board: the compiler alone would fill the heap.
-    files = compiled_modules(firmware, line_numbers=True)
+    files = compiled_modules(firmware)
     with TemporaryDirectory(prefix="evencell-") as folder:
         for name, data in files.items():
             Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
@@ -75,5 +77,10 @@ def micropython_process(
 
 @contextmanager
 def micropython_link(firmware: Firmware | None = None) -> Iterator[Link]:
-    with micropython_process("from evencell.bench import serve; serve()", firmware) as process:
+    large = firmware and firmware.config["cells"] > MCUS["pyboard"].most_cells
+    code, heap_bytes = (
+        "from evencell.bench import serve; serve()",
+        PICO_HEAP_BYTES if large else HEAP_BYTES,
+    )
+    with micropython_process(code, firmware, heap_bytes) as process:
         yield Link(PipeStream(process), "micropython")
