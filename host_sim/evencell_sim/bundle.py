@@ -30,6 +30,42 @@ def _link(sources: tuple[tuple[str, str], ...], entry: str, loaded: tuple[str, .
     return link(dict(sources), entry, list(loaded))
 
 
+def _sources(firmware: Firmware) -> tuple[dict[str, str], dict[str, str]]:
+    """The modules to link, and the file of the user's own policy if there is one."""
+    sources = {
+        _module_name(name): path.read_text("utf-8")
+        for name, path in board_sources(firmware).items()
+    }
+    guest = {}
+    if firmware.policy_path:
+        name = firmware.config["policy_module"]
+        sources[name], guest[f"{name}.py"] = split_guest(name, sources[name])
+    return sources, guest
+
+
+def _chosen_modules(firmware: Firmware) -> list[str]:
+    """Those that the BMS loads by name."""
+    config = firmware.config
+    modules = [f"evencell.converters.{stage['circuit']}" for stage in config["stages"]]
+    modules.append(config["policy_module"])
+    if any(stage.converter.equalises for stage in firmware.boot().balancer.stages):
+        modules.append("evencell.policies.sequence")
+    modules.append(f"evencell.estimators.{config['estimator']}")
+    modules += ["evencell.inverter"] if config["can"] else []
+    return list(dict.fromkeys(name.replace("-", "_") for name in modules))
+
+
+def stdio_program(firmware: Firmware) -> dict[str, bytes]:
+    """`evencell_stdio`, whose `main` serves lock-step runs of this firmware on standard input."""
+    sources, guest = _sources(firmware)
+    sources["stdio"] = "from evencell.bench import serve\ndef main(): serve()"
+    text = _link(tuple(sources.items()), "stdio", tuple(_chosen_modules(firmware)))
+    return {
+        name.replace(".py", ".mpy"): compile_python(name, source)
+        for name, source in ({"evencell_stdio.py": text} | guest).items()
+    }
+
+
 def programs(
     firmware: Firmware, config: dict[str, Any], probe: str | None = None
 ) -> dict[str, str]:
@@ -37,26 +73,14 @@ def programs(
 
     `probe` is the text of a module whose `main` stands in for the live program's.
     """
-    sources = {
-        _module_name(name): path.read_text("utf-8")
-        for name, path in board_sources(firmware).items()
-    }
+    sources, guest = _sources(firmware)
     sources["probe"], hardware = probe or "", config["hardware"]
-    guest = {}
-    if firmware.policy_path:
-        name = config["policy_module"]
-        sources[name], guest[f"{name}.py"] = split_guest(name, sources[name])
     drivers = [hardware["monitor"], *(name for name, _ in hardware["spi_chips"])]
-    chips = [
+    live = [
         f"evencell_hal.ports.{hardware['port']}",
         *(f"evencell_hal.drivers.{d}" for d in drivers),
+        *_chosen_modules(firmware),
     ]
-    circuits = [f"evencell.converters.{stage['circuit']}" for stage in config["stages"]]
-    policy = [config["policy_module"]]
-    if any(stage.converter.equalises for stage in firmware.boot().balancer.stages):
-        policy.append("evencell.policies.sequence")
-    live = [*chips, *circuits, *policy, f"evencell.estimators.{config['estimator']}"]
-    live += ["evencell.inverter"] if config["can"] else []
     kinds = []
     if hardware["port"] == "rp2":  # a pyboard has room only for what it was built with
         kinds = [

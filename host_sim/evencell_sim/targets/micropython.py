@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from evencell_sim.bundle import compiled_modules
+from evencell_sim.bundle import compiled_modules, stdio_program
 from evencell_sim.config import Firmware
 from evencell_sim.errors import InputError
 from evencell_sim.files.pins import MCUS
@@ -48,14 +48,14 @@ class PipeStream:
 
 @contextmanager
 def micropython_process(
-    code: str, firmware: Firmware | None = None, heap_bytes: int = HEAP_BYTES
+    code: str, files: dict[str, bytes] | None = None, heap_bytes: int = HEAP_BYTES
 ) -> Iterator[subprocess.Popen[bytes]]:
     """Run `code` beside a copy of the firmware, and nothing else that it could import."""
     program = find_micropython()
     if program is None:
         raise InputError("no micropython command found; install MicroPython's Unix port on PATH")
     # Compiled, as on a board: the compiler alone would fill the heap.
-    files = compiled_modules(firmware)
+    files = files or compiled_modules(None)
     with TemporaryDirectory(prefix="evencell-") as folder:
         for name, data in files.items():
             Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
@@ -77,10 +77,10 @@ def micropython_process(
 
 @contextmanager
 def micropython_link(firmware: Firmware | None = None) -> Iterator[Link]:
-    large = firmware and firmware.config["cells"] > MCUS["pyboard"].most_cells
-    code, heap_bytes = (
-        "from evencell.bench import serve; serve()",
-        PICO_HEAP_BYTES if large else HEAP_BYTES,
-    )
-    with micropython_process(code, firmware, heap_bytes) as process:
+    code, files, heap_bytes = "from evencell.bench import serve; serve()", None, HEAP_BYTES
+    if firmware:  # linked, as on a board
+        code, files = "import evencell_stdio; evencell_stdio.main()", stdio_program(firmware)
+        if firmware.config["cells"] > MCUS["pyboard"].most_cells:
+            heap_bytes = PICO_HEAP_BYTES
+    with micropython_process(code, files, heap_bytes) as process:
         yield Link(PipeStream(process), "micropython")
