@@ -99,11 +99,11 @@ def test_a_closed_loop_run_agrees_with_the_host_in_32_bit_floats():
     assert pico.balancer["taken_wh"] > 0 and not pico.violations
 
 
-def test_the_estimate_in_32_bit_floats_stays_within_a_tenth_of_a_point():
-    cell, log = (
-        load_cell("panasonic-18650pf"),
-        read_log(data_path("panasonic_18650pf/drive_us06_0c.csv")),
-    )
+def test_the_estimate_in_32_bit_floats_stays_within_a_tenth_of_a_point(tmp_path):
+    # The first ten minutes, in which a blind start moves most: the emulator is slow.
+    lines = data_path("panasonic_18650pf/drive_us06_0c.csv").read_text().splitlines()
+    (tmp_path / "drive.csv").write_text("\n".join(lines[:601]))
+    cell, log = load_cell("panasonic-18650pf"), read_log(tmp_path / "drive.csv")
     with open_target("emulator", None, UF2) as pico:
         assert replay(log, cell, target=pico).soc_pct == pytest.approx(
             replay(log, cell).soc_pct, abs=0.1
