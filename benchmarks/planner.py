@@ -19,8 +19,10 @@ PAPER_POLICIES = {
     "pico-shared-flyback-4s": "threshold",
     "pico-half-bridge-6s": "above-min",
     "pico-ltc3300-12s": None,
+    "pico-home-16s": None,
     "pico-passive-12s": "above-min",
     "pico-forward-4s": "always-on",
+    "pico-forward-12s": "always-on",
 }
 CELLS = {"nickel": ("panasonic-18650pf", 4.2, 3.1), "LFP": ("a123-26650", 3.6, 2.7)}
 TRIALS = ("rest", "cycles", "topped", "shallow")

@@ -15,6 +15,8 @@ _RATES_MS = const(60000)
 _SPARE_H = 0.25  # start this long, and twice the work's own time, before it must be done
 _FLOOR_PCT = 0.05
 _RESTING_PCT = 0.1
+_PLACED_PCT = 5.0  # a sigma under this has seen a slope, and is mostly common to all cells
+_NEARING_DOUBT = 0.3
 _CAPACITY_TRUST = 0.2  # of the capacity's sigma: most of that is common to all cells
 
 
@@ -48,6 +50,10 @@ class Planner(Policy):
             ahead = [pct - share * (r - typical) for pct, r in zip(ahead, view.resistance_scale)]
         excess = _excess(ahead, larger, low_pct, high_pct)
         doubt = self._doubt_pct(view, max(low_pct - now_pct, now_pct - high_pct, 0.0))
+        # On the way to an end, waiting to be sure costs more than a wrong move would.
+        nearing = low_pct == high_pct and (low_pct - now_pct) * habit.flow > 0
+        if nearing and habit.limited(habit.flow) and max(view.sigma_pct) < _PLACED_PCT:
+            doubt *= _NEARING_DOUBT * (2 if converter.dissipates else 1)  # a bleed is for good
         # No finer than one decision's work; and at rest, a cycling pack can wait for its charger.
         doubt = max(doubt, max(self._rates_a) * view.elapsed_ms / 36 / mean_mah / 1.5)
         doubt += _RESTING_PCT if habit.heading and not habit.flow else 0.0
