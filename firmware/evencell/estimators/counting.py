@@ -39,9 +39,7 @@ class Counting:
         self.resistance_scale = [1.0] * cells
         self.offset_pct_h = [0.0] * cells  # the current sensor's, as each cell sees it
         self.balanced_pct = [0.0] * cells  # what the balancer has put into each cell
-        self.balancing_pct = (
-            0.0  # what it has moved either way, for a typical cell that it works on
-        )
+        self.balancing_pct = 0.0  # what it has moved either way, in a typical cell
         self._anchored = [False] * cells
         self._full_mv = cell.ocv_and_gap_mv(99.3)[0] + cell.ocv_and_gap_mv(99.3)[1]
         self._empty_mv = cell.ocv_and_gap_mv(0.5)[0] - cell.ocv_and_gap_mv(0.5)[1]

@@ -100,18 +100,8 @@ class Kalman(Counting):
         oo += OFFSET_DRIFT**2 * hours
         gg += CAPACITY_DRIFT**2 * gross + SURPRISE_CAPACITY**2 * surprise
         if min(ss, oo, gg, bb) <= 0:  # rounding has broken the covariance: doubt afresh
-            ss, oo, gg, bb, so, sg, sb, og, ob, gb = (
-                4.0,
-                1.0,
-                CAPACITY**2,
-                1.0,
-                0.0,
-                0.0,
-                0.0,
-                0.0,
-                0.0,
-                0.0,
-            )
+            ss, oo, gg, bb = 4.0, 1.0, CAPACITY**2, 1.0
+            so = sg = sb = og = ob = gb = 0.0
         # Net charge moves the hysteresis, so brief reversals undo themselves.
         hysteresis = clamp(
             hysteresis + (moved_pct + change) * cell.hysteresis_rate / 100, -1.0, 1.0
@@ -166,26 +156,8 @@ class Kalman(Counting):
             )
 
         ss, gg = clamp(ss, 1e-4, 2500.0), max(gg, 1e-6)
-        self._filters[index] = array(
-            "f",
-            (
-                ss,
-                so,
-                sg,
-                sb,
-                oo,
-                og,
-                ob,
-                gg,
-                gb,
-                bb,
-                bias,
-                hysteresis,
-                last_mv,
-                last_drop_mv,
-                steps,
-            ),
-        )
+        kept = ss, so, sg, sb, oo, og, ob, gg, gb, bb, bias, hysteresis, last_mv, last_drop_mv
+        self._filters[index] = array("f", kept + (steps,))
         self.sigma_pct[index], self.capacity_sigma[index] = sqrt(ss), sqrt(gg)
         return change if anchor_pct < 0 else anchor_pct - soc - offset * hours
 

@@ -57,10 +57,8 @@ class Flow:
     mains_w: float = 0.0
     output_a: list[float] = field(default_factory=list)
     harms: list[tuple[str, int | None, str]] = field(default_factory=list)  # name, unit, detail
-
-    stresses: list[tuple[str, float, float, str]] = field(
-        default_factory=list
-    )  # as `rate` got them
+    # Part, value, rating and symbol, as `rate` got them.
+    stresses: list[tuple[str, float, float, str]] = field(default_factory=list)
     reset_margin_s: float | None = None
 
     def reset(self, core: str, unit: int | None, needed_s: float, given_s: float) -> None:
@@ -82,13 +80,7 @@ class Flow:
     def rate(self, part: str, unit: int | None, value: float, rating: float, symbol: str) -> None:
         self.stresses.append((part, value, rating, symbol))
         if value > rating:
-            name = (
-                "over-current"
-                if symbol == "A"
-                else "over-voltage"
-                if symbol == "V"
-                else "over-heat"
-            )
+            name = {"A": "over-current", "V": "over-voltage"}.get(symbol, "over-heat")
             self.harm(name, unit, f"{part} at {value:.3g} {symbol}, rated {rating:g} {symbol}")
 
     def draw(self, watts: float, volts: list[float]) -> None:

@@ -20,7 +20,6 @@ from evencell_sim.circuits import (
     Microhenry,
     Nanoseconds,
     Rating,
-    left_high,
     timing_s,
 )
 from evencell_sim.circuits.equaliser import Equaliser, EqualiserSpec
@@ -85,12 +84,8 @@ class Coaxial(Equaliser[CoaxialSpec]):
         super().__init__(spec, units, random)
         self.siemens = spec.duty**2 / spec.freq_hz / spec.leakage_h(0) / 2
 
-    def at(self, gates: list[Gates], volts: list[float]) -> Flow:
-        spec, pattern, flow = self.spec, gates[0], Flow([0.0] * self.units)
-        if not pattern.running():
-            return flow
-        if left_high(pattern):
-            return flow.harm("gate-left-high", None, "the switch never turns off")
+    def _switching(self, flow: Flow, gates: list[Gates], volts: list[float]) -> Flow:
+        spec, pattern = self.spec, gates[0]
         source_v = spec.source_max_v * gates[1].on_u16 / FULL_U16 * gates[1].on_mask
         on_s, gap_s, then_s, left_s = timing_s(pattern)
         if pattern.on_mask > 2 or (then_s and min(gap_s, left_s) < spec.switch_off_ns * 1e-9):

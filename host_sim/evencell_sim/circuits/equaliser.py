@@ -16,6 +16,7 @@ from evencell_sim.circuits import (
     Rating,
     Spec,
     Watts,
+    left_high,
 )
 from evencell_sim.files.cell import CellType
 
@@ -55,6 +56,16 @@ class Equaliser(Circuit[E]):
     def __init__(self, spec: E, units: int, random: Random) -> None:
         super().__init__(spec, units, random)
         self.fuse_wear = [0.0] * units  # a fuse has cleared at 1
+
+    def at(self, gates: list[Gates], volts: list[float]) -> Flow:
+        flow = Flow([0.0] * self.units)
+        if left_high(gates[0]):
+            return flow.harm("gate-left-high", None, "the switch never turns off")
+        return self._switching(flow, gates, volts) if gates[0].running() else flow
+
+    def _switching(self, flow: Flow, gates: list[Gates], volts: list[float]) -> Flow:
+        """Fill in `flow` for a main switch that turns on and off."""
+        raise NotImplementedError
 
     def connected(self, gates: list[Gates]) -> list[int]:
         mask = gates[-1].on_mask if self.spec.winding_switches else -1

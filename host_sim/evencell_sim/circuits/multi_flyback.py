@@ -16,7 +16,6 @@ from evencell_sim.circuits import (
     Ohm,
     Rating,
     ideal_peak_a,
-    left_high,
     timing_s,
 )
 from evencell_sim.circuits.equaliser import Equaliser, EqualiserSpec
@@ -68,12 +67,8 @@ class MultiFlyback(Equaliser[MultiFlybackSpec]):
         super().__init__(spec, units, random)
         self.siemens = spec.duty**2 / spec.freq_hz / (spec.leakage_nh * 1e-9) / 4
 
-    def at(self, gates: list[Gates], volts: list[float]) -> Flow:
-        spec, pattern, flow = self.spec, gates[0], Flow([0.0] * self.units)
-        if not pattern.running():
-            return flow
-        if left_high(pattern):
-            return flow.harm("gate-left-high", None, "the switch never turns off")
+    def _switching(self, flow: Flow, gates: list[Gates], volts: list[float]) -> Flow:
+        spec, pattern = self.spec, gates[0]
         source_v = spec.source_v if spec.feed == "mains" else sum(volts)
         on_s, clamp_v = timing_s(pattern)[0], spec.clamp_v / spec.turns_ratio
         collect = ramp(0.0, source_v, spec.magnetising_uh * 1e-6, spec.primary_ohm, on_s)

@@ -63,4 +63,4 @@ def bundle_for(
 
     loaded = load_board(board)
     kind = load_cell(cell, nominal_ah) if cell else loaded.default_cell(nominal_ah)
-    return loaded, build_bundle(loaded, kind, configure(loaded, kind, policy_argument(policy)))
+    return loaded, build_bundle(loaded, kind, configure(loaded, kind, policy))
