@@ -18,6 +18,8 @@ _RECOVER_TICKS = const(5)
 
 
 class Hardware(Pins):
+    every_chip = True
+
     def __init__(self, port: Any, spec: Json, config: Json) -> None:
         super().__init__(port, spec, config)
         self._port, self._sample = port, blank_sample(config)

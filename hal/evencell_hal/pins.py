@@ -9,16 +9,19 @@ from evencell_hal.records import Drive
 class Pins(Board):
     """All that a bench run needs of a board. `Hardware` adds the sensors."""
 
+    every_chip = False  # or only those that drive gates
+
     def __init__(self, port: Any, spec: Json, config: Json) -> None:
         self._switches = [port.pin(spec[name]) for name in ("charge", "discharge", "precharge")]
         for _, select in spec["spi_chips"]:  # all must be deaf before one is addressed
             port.pin(select, 1)
         spi = port.spi() if spec["spi_chips"] else None
         self.chips: Json = {}  # the drivers on the SPI bus, by name
-        for name, select in spec["spi_chips"]:
-            driver = load("evencell_hal.drivers." + name).DRIVER
-            self.chips[name] = driver(spi, port.pin(select, 1), port.sleep_us, spec)
         channels = spec["channels"]
+        for name, select in spec["spi_chips"]:
+            if self.every_chip or name in [channel.get("driver") for channel in channels]:
+                driver = load("evencell_hal.drivers." + name).DRIVER
+                self.chips[name] = driver(spi, port.pin(select, 1), port.sleep_us, spec)
         outputs: list[Output] = [
             port.output(c) if "pins" in c else self.chips[c["driver"]].output(c["chip"])
             for c in channels

@@ -70,6 +70,43 @@ def test_every_open_tap_is_found_and_stops_everything(tap):
         assert board.status()["open_tap"] == tap and board.all_low()
 
 
+def test_an_open_tap_is_not_forgotten_when_the_test_commands_are_lost():
+    with closing(Board(LTC)) as board:
+        chain = board.wiring.chain
+        chain.open_pins = {(0, 0)}
+        board.simulated.run(3)
+        take = chain._take_command
+        chain._take_command = lambda frame: frame[1] in (0x68, 0x28) or take(frame)
+        board.simulated.run(10)
+        assert board.status()["open_tap"] == 0 and board.all_low()
+
+
+def test_bleed_switches_do_not_outlast_a_reset():
+    with closing(Board("pico-passive-12s", policy="none")) as board:
+        board.wiring.chain._chips[0].config = bytes.fromhex("fc0000000100")  # as a crash left it
+        assert board.wiring.chain.discharging() == [1]
+        board.simulated.interrupt("reset")
+        assert board.wiring.chain.discharging() == [0]
+
+
+def test_an_ina228_whose_setup_was_cut_short_is_set_up_again():
+    with closing(Board(LTC)) as board:
+        chip, writes = board.wiring.current, []
+        write = chip.write
+
+        def second_setting_fails(data):
+            writes.extend([data] * (len(data) == 3))
+            if len(writes) == 2 and len(data) == 3:
+                raise OSError(5)
+            write(data)
+
+        chip.brown_out()
+        chip.write = second_setting_fails
+        assert board.run(2)["fresh"]
+        write(b"\x0b")
+        assert chip.read(2)[0] & 0x80  # DIAG_ALRT's latch bit
+
+
 @pytest.mark.parametrize("name", [LTC, ADS, "pico-half-bridge-6s"])
 def test_a_brown_out_never_gives_a_wrong_reading_or_a_trip(name):
     with closing(Board(name)) as board:

@@ -46,6 +46,7 @@ def test_a_pyboard_bundle_leaves_room_for_state(name):
     files = bundle(name)
     assert stored_bytes(files, 512) + STATE_BYTES <= 95 * 1024
     assert b"'X1'" in files["boot.py"] and files["evencell_live.mpy"][:2] == b"M\x06"
+    assert "SKIPSD" in files  # ports/stm32/main.c would otherwise boot from an SD card
 
 
 def test_more_cells_than_a_pico_can_serve_are_not_built():

@@ -14,7 +14,7 @@ _ROLES = {
     "scl": "I2C clock, with a 2.2 kohm pull-up",
     "sck": "SPI clock",
     "mosi": "SPI data out",
-    "miso": "SPI data in, with a 5 kohm pull-up",
+    "miso": "SPI data in, with a 5 kohm pull-up to 3.3 V",
     "monitor_cs": "LTC6811 chip select, with a 10 kohm pull-up",
     "balancer_cs": "LTC3300 chip select, with a 10 kohm pull-up",
     "can_cs": "chip select of an MCP2515 with an isolated transceiver; 10 kohm pull-up",
@@ -49,6 +49,8 @@ def _sensor_parts(board: Board) -> list[str]:
         parts = [
             f"{board.monitors} LTC6811-1{chain}, with {each} cells on the lowest "
             f"inputs{unused}{supply}",
+            "A filter of 100 ohm and at most 10 nF on each cell input: a larger capacitor can hide "
+            "an open wire",
             f"{thermistors} to VREF2: {file.monitor.thermistors} on the cells from GPIO1, "
             "and one on the balancer at GPIO5",
         ]

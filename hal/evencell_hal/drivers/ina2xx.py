@@ -25,7 +25,7 @@ class Ina:
 
     def read(self) -> bool:
         if self._read_word(self.setup[0][0]) != self.setup[0][1]:
-            for register, value in self.setup:
+            for register, value in reversed(self.setup):  # the one that we check goes last
                 self._word[0], self._word[1] = value >> 8, value & 0xFF
                 self.i2c.writeto_mem(self._address, register, self._word)
             self._unready = _STALE_READS

@@ -66,6 +66,7 @@ class Ltc6811:
         self._tick = 0
         self._suspect_tap = self._open_tap = -1
         self._has_temperatures = False
+        self._configure()  # bleed switches outlast a reset of ours
 
     def output(self, chip: int) -> Output:
         return BleedOutput(self, chip)
@@ -163,8 +164,10 @@ class Ltc6811:
         self._suspect_tap = found
 
     def _pull(self, command: int, codes: list[int]) -> bool:
+        """Two pulls move an open pin that has 10 nF or less on it."""
         for _ in range(2):
             self._wake()
+            self._send(_CLRCELL)  # or a lost command would clear an open tap
             self._send(command)
             self._sleep_us(_CONVERSION_US)
         return self._read_codes(_RDCVA, self._cells, codes)

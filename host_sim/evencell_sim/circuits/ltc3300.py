@@ -29,6 +29,7 @@ class Ltc3300Spec(Spec):
         return [
             f"2 LTC3300-1 in the daisy chain, with {(units + 1) // 2} cells on the lower; "
             "WDT enabled",
+            "A level shifter from 3.3 V to VREG on CSBI, SCKI and SDI of the pack's lowest LTC3300",
             f"{units} transformers, 1:{self.turns_ratio:g}, {self.primary_uh:g} uH, each "
             "secondary across the group",
             f"{2 * units} MOSFETs rated {self.switch_rating_v:g} V",

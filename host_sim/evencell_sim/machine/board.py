@@ -9,7 +9,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from evencell_hal.records import Drive, blank_sample
-from evencell_sim.bundle import programs
+from evencell_sim.board_programs import programs
 from evencell_sim.files.scenario import Scenario
 from evencell_sim.hardware_config import board_config
 from evencell_sim.machine.peripherals import Peripherals
