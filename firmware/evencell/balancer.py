@@ -29,7 +29,7 @@ class Balancer:
         self.gates = [gates for stage in self.stages for gates in stage.gates]
         self.expected_ma: list[int] | None = None  # into each cell; None while idle
         self.dead = [False] * config["cells"]  # cells whose channel is not to be used
-        self._hold_ms = _WARM_UP_MS  # the policies are set aside for this long
+        self.hold_ms = _WARM_UP_MS  # the policies are set aside for this long
         self._pulse_ms = 0
         self.hold_charger = False
         self._cell, self._settings, self._readings = cell, settings, readings
@@ -41,7 +41,7 @@ class Balancer:
         self._announced = False
 
     def hold(self, time_ms: int) -> None:
-        self._hold_ms, self._pulse_ms = time_ms, 0
+        self.hold_ms, self._pulse_ms = time_ms, 0
         for stage in self.stages:
             stage.want = [0.0] * len(stage.want)
 
@@ -59,12 +59,12 @@ class Balancer:
             self._pulse_ms = _PULSE_MS
 
     def update(self, barred: int, drive: Drive, elapsed_ms: int) -> None:
-        self._hold_ms = max(0, self._hold_ms - elapsed_ms)
+        self.hold_ms = max(0, self.hold_ms - elapsed_ms)
         if 0 < self._pulse_ms <= elapsed_ms:
-            self.hold(self._hold_ms)  # forget what the pulse wanted
+            self.hold(self.hold_ms)  # forget what the pulse wanted
         self._pulse_ms = max(0, self._pulse_ms - elapsed_ms)
         self.expected_ma = None
-        allowed = self._estimator.ready and self._settings.values["balancing"] and not self._hold_ms
+        allowed = self._estimator.ready and self._settings.values["balancing"] and not self.hold_ms
         driven = allowed or self._pulse_ms
         soc_pct = None
         balanced, self.hold_charger = allowed, False

@@ -67,7 +67,11 @@ class Stage:
         view.cold_dc = estimator.readings.cold_dc
         view.capacity_sigma = self._per_unit(estimator.capacity_sigma)
         want = self.policy.decide(view)
-        if len(want) != len(self.want) or not all([-1 <= effort <= 1 for effort in want]):
+        if (
+            want is None
+            or len(want) != len(self.want)
+            or not all([-1 <= effort <= 1 for effort in want])
+        ):
             raise ValueError("a policy must return one number from -1 to 1 for each cell")
         self.balanced = self.policy.balanced(want)
         # A rest after each stop bounds the starts per hour, whatever the policy does.

@@ -30,6 +30,7 @@ def status(bms: Bms) -> Json:
         if sample.has_live
         else None,
         "enabled": bms.settings.values["balancing"],
+        "hold_ms": bms.balancer.hold_ms,
         "soc_bp": hundredths(estimator.soc_pct()) if estimator.ready else None,
         "sigma_bp": hundredths(estimator.sigma_pct),
         "capacity_mah": [round(mah) for mah in estimator.capacity_mah],

@@ -4,6 +4,7 @@ import sys
 from dataclasses import dataclass
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
+from traceback import extract_tb
 from typing import Any
 from zlib import crc32
 
@@ -32,7 +33,19 @@ class Firmware:
 
     def boot(self) -> Bms:
         self.import_policy()
-        return Bms(self.config)
+        try:
+            return Bms(self.config)
+        except Exception as error:
+            self.blame_policy(error, "; its __init__ takes (converter, settings)")
+            raise
+
+    def blame_policy(self, error: Exception, advice: str = "") -> None:
+        """If the user's own policy is running, raise `error` as one line that names its place."""
+        if path := self.policy_path:
+            frames = extract_tb(error.__traceback__)
+            lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
+            place = f"{path}{''.join(lines[-1:])}"
+            raise InputError(f"policy: {place}: {error!r}{'' if lines else advice}") from error
 
 
 def _milli(value: float) -> int:
@@ -164,6 +177,11 @@ def configure(
     _check_settings(config, settings or {})
     firmware = Firmware(config, policy, policy_path)
     for stage in firmware.boot().balancer.stages:
-        if reason := stage.policy.unfit():
+        try:
+            reason = stage.policy.unfit()
+        except Exception as error:
+            firmware.blame_policy(error, "; its __init__ must call that of Policy")
+            raise
+        if reason:
             raise InputError(f"policy: {board.name} cannot run {policy}: {reason}")
     return firmware

@@ -15,4 +15,5 @@ class LinkError(RuntimeError):
 def suggest(word: str, choices: Iterable[str]) -> str:
     names = list(choices)
     close = get_close_matches(word, names, n=1)
-    return f"did you mean {close[0]}?" if close else "use one of " + ", ".join(names[:20])
+    more = f" and {len(names) - 20} more" if len(names) > 20 else ""
+    return f"did you mean {close[0]}?" if close else f"use one of {', '.join(names[:20])}{more}"

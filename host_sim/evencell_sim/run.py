@@ -209,6 +209,12 @@ class Run:
         result.notes = [
             note for profile in self.scenario.profiles.values() for note in profile.notes
         ]
+        nominal_ah = self.scenario.cell.capacity_ah
+        if any(not 0.3 <= cell.capacity_ah / nominal_ah <= 1.5 for cell in world.cells):
+            result.notes.append(
+                f"pack.capacity_ah is far from the {nominal_ah:g} Ah that the firmware is told; "
+                "check its unit, or set pack.nominal_ah"
+            )
         result.trace = self._trace.rows
         return result
 

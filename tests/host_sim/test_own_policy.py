@@ -1,6 +1,7 @@
 import pytest
 
 from evencell_sim import InputError, simulate
+from evencell_tools.cli import run
 from support import need_micropython
 
 # Written with forms that the linker does not know, which must reach the board unchanged.
@@ -53,9 +54,23 @@ def test_a_users_policy_runs_on_every_target(tmp_path, target):
         ("POLICY = 3", "subclass of Policy"),
         ("def (", "fails to import"),
         (POLICY.replace("-1.0, 1.0", "-9, 9"), "from -1 to 1"),
+        (POLICY.replace("return getattr", "getattr"), "from -1 to 1"),
+        (POLICY.replace("(self, converter, settings)", "(self)"), r"takes \(converter, settings"),
+        (POLICY.replace("table[0]", "table[1]"), "^policy: .*mine.py, line 20: IndexError"),
     ],
 )
 def test_a_faulty_policy_gets_one_line(tmp_path, text, words):
     (tmp_path / "mine.py").write_text(text)
     with pytest.raises(InputError, match=words):
         simulate("demo", steps=["Rest for 20 s"], policy=str(tmp_path / "mine.py"))
+
+
+@pytest.mark.parametrize(
+    ("line", "status"),
+    [("import numpy", 2), ("try:\n  import numpy\nexcept OSError:\n  pass", 0)],
+)
+def test_build_refuses_an_import_that_a_board_lacks(tmp_path, capsys, line, status):
+    (tmp_path / "mine.py").write_text(line + POLICY)
+    arguments = ["--policy", str(tmp_path / "mine.py"), "--out", str(tmp_path / "out")]
+    assert run(["build", "--board", "pico-dual-flyback-6s", *arguments]) == status
+    assert ("line 1: a board has no module numpy" in capsys.readouterr().err) == bool(status)

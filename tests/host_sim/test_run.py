@@ -51,3 +51,9 @@ def test_the_run_goes_on_after_the_bms_ends_a_step(step_s):
     assert [s["ended_by"] for s in result.steps] == ["bms"] * 4
     assert all(abs(s["charge_ah"]) > 2.5 for s in result.steps)
     assert not result.violations
+
+
+@pytest.mark.parametrize(("capacity_ah", "noted"), [(4400, True), (3.5, False)])
+def test_a_capacity_in_the_wrong_unit_is_noted(capacity_ah, noted):
+    result = simulate("demo", steps=["Rest for 1 s"], pack={"capacity_ah": capacity_ah})
+    assert any("check its unit" in note for note in result.notes) == noted

@@ -52,6 +52,23 @@ def test_monitor_config_and_sim_talk_to_a_served_board(tmp_path, capsys):
         assert json.loads(capsys.readouterr().out)["steps"][0]["charge_ah"] == pytest.approx(-0.005)
 
 
+def test_slips_on_a_served_board_are_named_and_leave_it_running(capsys):
+    with served("demo", "--tcp", 0) as port:
+
+        def message(*arguments):
+            assert run([*arguments, "--port", port]) == 2
+            return capsys.readouterr().err
+
+        with serial_port.open_board(port):
+            assert "busy" in message("config", "--events")
+        assert "cannot be flashed" in message("flash", "--board", "pico-dual-flyback-6s")
+        backwards = "3.890,3.866,3.921,3.932,3.933,3.833"
+        assert "cell 1 reads 3.83" in message("config", "--calibrate-cells", backwards)
+        assert "commas" in message("config", "--calibrate-cells", *backwards.split(","))
+        with serial_port.open_board(port) as link:
+            assert link.ask_json("STATUS")["discharge_on"]
+
+
 def test_the_monitor_reconnects():
     with socket.create_server(("127.0.0.1", 0)) as probe:
         number = probe.getsockname()[1]
@@ -132,5 +149,16 @@ def test_the_bench_fixture_follows_its_option(tmp_path):
         "s']).target == 'wired'\n"
     )
     command = [sys.executable, "-m", "pytest", "-q", "--bench-target", "wired"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert "1 passed" in done.stdout, done.stdout
+
+
+def test_the_bench_fixture_finds_files_beside_the_test(tmp_path):
+    (tmp_path / "tests").mkdir()
+    assert run(["new", "policy", str(tmp_path / "tests/mine.py")]) == 0
+    (tmp_path / "tests/test_mine.py").write_text(
+        "def test_it(bench):\n    bench.run(policy='mine.py', steps=['Rest for 5 s'])\n"
+    )
+    command = [sys.executable, "-m", "pytest", "-q"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert "1 passed" in done.stdout, done.stdout

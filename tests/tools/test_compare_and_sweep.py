@@ -5,7 +5,9 @@ import time
 import pytest
 from distributed import LocalCluster
 
+from evencell_sim.compare import Row
 from evencell_tools.cli import run
+from evencell_tools.comparison import verdict
 from rigs import evencell
 
 SCENARIO = """
@@ -93,3 +95,15 @@ def test_a_bad_value_is_refused_before_any_run(scenario, tmp_path, capsys):
         run(["sweep", scenario, "--vary", "pack.soc_pct=50,150", "--out", str(tmp_path / "a")]) == 2
     )
     assert "pack.soc_pct" in capsys.readouterr().err and not (tmp_path / "a").exists()
+
+
+def test_neither_the_optimum_nor_a_harmful_run_is_named_the_best():
+    rows = [
+        Row("a", "none", 50.0, None),
+        Row("a", "planner", 55.0, 600.0),
+        Row("b", "always-on", 58.0, 300.0, violations=1),
+        Row("b", "optimum", 60.0, 200.0),
+    ]
+    energy, time_taken, scaled, _ = verdict(rows, 7)
+    assert "planner on a, 55.00 Wh" in energy and "planner on a, 10.0 min" in time_taken
+    assert "7 cells" in scaled

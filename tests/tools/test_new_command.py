@@ -52,3 +52,17 @@ def test_no_file_is_overwritten(tmp_path):
     with pytest.raises(InputError, match="exists already"):
         new("cell")
     assert (tmp_path / "my_cell.toml").read_text() == "mine"
+
+
+def test_a_grouped_starter_board_may_have_more_than_twelve_cells():
+    new("board", "--like", "pico-ltc3300-96s", "--cells", "24")
+    assert [stage.units for stage in load_board("my_board.toml").stages] == [12, 12, 2]
+
+
+def test_a_file_of_the_wrong_kind_is_called_that():
+    new("board")
+    new("scenario")
+    with pytest.raises(InputError, match="is a board file, but a scenario file is needed"):
+        load_scenario("my_board.toml")
+    with pytest.raises(InputError, match="is a scenario file, but a board file is needed"):
+        load_board("my_scenario.toml")

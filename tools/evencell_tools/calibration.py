@@ -1,6 +1,5 @@
 """Works out calibration settings from a board's readings and a trusted meter's."""
 
-from itertools import accumulate
 from statistics import mean
 from time import sleep
 from typing import Any
@@ -39,15 +38,19 @@ def cell_calibration(link: Link, meter_v: list[float]) -> dict[str, int]:
             f"--calibrate-cells: give {len(read_mv)} voltages in volts, from cell 1 upwards"
         )
     true_mv, changes = [1000 * volts for volts in meter_v], {}
-    if link.ask_json("LAYOUT")["stacked_taps"]:
-        for n, (read, true) in enumerate(
-            zip(accumulate(read_mv), accumulate(true_mv), strict=True), 1
-        ):
-            key = f"channel{n}_gain_ppm"
-            changes[key] = round((1e6 + settings[key][0]) * true / read - 1e6)
-        return changes
+    stacked = link.ask_json("LAYOUT")["stacked_taps"]
     for n, (read, true) in enumerate(zip(read_mv, true_mv, strict=True), 1):
-        changes[f"channel{n}_offset_mv"] = settings[f"channel{n}_offset_mv"][0] + round(read - true)
+        key = f"channel{n}_" + ("gain_ppm" if stacked else "offset_mv")
+        value, lowest, highest = settings[key]
+        if stacked:
+            changes[key] = round((1e6 + value) * sum(true_mv[:n]) / sum(read_mv[:n]) - 1e6)
+        else:
+            changes[key] = value + round(read - true)
+        if not lowest <= changes[key] <= highest:
+            raise InputError(
+                f"--calibrate-cells: cell {n} reads {read / 1000:.3f} V, too far from your "
+                f"{true / 1000:.3f} V to calibrate; count from the negative end, and check its taps"
+            )
     return changes
 
 

@@ -24,16 +24,17 @@ def groups_figure(groups: dict[str, Sequence[dict[str, Any]]]) -> Figure:
     figure, all_axes = panels(len(keys), 0.9 + 0.3 * min(len(groups), 40), share_x=False)
     for axes, key in zip(all_axes, keys, strict=True):
         label, scale = LABELS[key]
-        for row, (name, runs) in enumerate(groups.items()):
+        shown = {n: runs for n, runs in groups.items() if any(r[key] is not None for r in runs)}
+        for row, (name, runs) in enumerate(shown.items()):
             values = [run[key] * scale for run in runs if run[key] is not None]
             colour = "#888888" if name.endswith("optimum") else COLOURS[4]
-            if len(runs) == 1 and values:
+            if len(runs) == 1:
                 axes.bar_label(
                     axes.barh(row, values[0], color=colour), fmt="%.4g", padding=3, fontsize=8
                 )
-            elif values:
+            else:
                 axes.plot(values, [row] * len(values), "o", color=COLOURS[0], alpha=0.4)
-        axes.set_yticks(range(len(groups)), list(groups), fontsize=8)
-        axes.set(xlabel=label, ylim=(len(groups) - 0.4, -0.6))
+        axes.set_yticks(range(len(shown)), list(shown), fontsize=8)
+        axes.set(xlabel=label, ylim=(len(shown) - 0.4, -0.6))
         axes.margins(x=0.08)
     return figure

@@ -67,10 +67,25 @@ def _reach_repl(port: str, wait_s: float) -> None:
     )
 
 
-def _ask_for_maintenance(port: str) -> bool:
+def _check_platform(port: str, found: str, platform: str) -> None:
+    if found == "simulated":
+        raise InputError(
+            f"{port}: is a simulated board, which cannot be flashed; "
+            "give `evencell serve` a scenario with your board and cell"
+        )
+    if found != platform:
+        raise InputError(
+            f"{port}: is a {found} board, but the board file is for {platform}; change mcu"
+        )
+
+
+def _ask_for_maintenance(port: str, platform: str) -> bool:
+    """A board that cannot take this firmware is left protecting its pack."""
     with open_link(port, patience_s=2.0) as link:
         try:
-            if link.ask_json("HELLO")["mode"] == "bench":
+            hello = link.ask_json("HELLO")
+            _check_platform(port, hello["platform"], platform)
+            if hello["mode"] == "bench":
                 link.ask("BYE")
         except LinkError:
             return False
@@ -87,17 +102,14 @@ def _check_micropython(port: str, platform: str) -> str:
     except ValueError:
         raise InputError(f"{port}: this is not a MicroPython that we know; install 1.28") from None
     name = "{}.{}".format(*version)
-    if found != platform:
-        raise InputError(
-            f"{port}: is a {found} board, but the board file is for {platform}; change mcu"
-        )
+    _check_platform(port, found, platform)
     if tuple(version) < OLDEST_MICROPYTHON or mpy != MPY_VERSION:
         raise InputError(f"{port}: MicroPython {name} cannot run this firmware; install 1.28")
     return name
 
 
 def flash(port: str, files: dict[str, bytes], platform: str, say: Callable[[str], None]) -> None:
-    running = _ask_for_maintenance(port)
+    running = _ask_for_maintenance(port, platform)
     if running:
         say("Stopping the running firmware.")
     _reach_repl(port, 300 if running else 8)

@@ -1,6 +1,8 @@
 """The `bench` fixture: one test runs on any target, chosen by `--bench-target`."""
 
 from dataclasses import dataclass
+from os.path import isfile
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -14,6 +16,7 @@ class Bench:
     target: str
     uf2: str | None
     drive_pins: bool
+    folder: Path = Path()  # the test's own
 
     def run(
         self, scenario: Any = "demo", *, allow_violations: bool = False, **changes: Any
@@ -21,12 +24,22 @@ class Bench:
         """As `evencell_sim.simulate`, but a violation fails the test."""
         from evencell_sim import simulate
 
+        scenario, changes = self._located(scenario), self._located(changes)
         result = simulate(
             scenario, target=self.target, uf2=self.uf2, drive_pins=self.drive_pins, **changes
         )
         if result.violations and not allow_violations:
             pytest.fail(f"the pins would have harmed real hardware: {result.violations}")
         return result
+
+    def _located(self, value: Any) -> Any:
+        """A file that is not in the working folder may be beside the test."""
+        if isinstance(value, dict):
+            return {key: self._located(inner) for key, inner in value.items()}
+        if isinstance(value, str | Path) and str(value).endswith((".py", ".toml")):
+            if not isfile(value) and isfile(self.folder / value):
+                return str(self.folder / value)
+        return value
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -41,5 +54,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 
 @pytest.fixture
-def bench(pytestconfig: pytest.Config) -> Bench:
-    return Bench(*map(pytestconfig.getoption, ("bench_target", "bench_uf2", "bench_drive_pins")))
+def bench(pytestconfig: pytest.Config, request: pytest.FixtureRequest) -> Bench:
+    option = pytestconfig.getoption
+    chosen = option("bench_target"), option("bench_uf2"), option("bench_drive_pins")
+    return Bench(*chosen, request.path.parent)

@@ -9,6 +9,7 @@ _HEAD = """# A board: its microcontroller, sensor chips, balancer and pins. Ever
 # `evencell design` checks these values against the parts' ratings, and `evencell spice` against
 # ngspice. [pins] matters only for `evencell build` and `evencell flash`.
 """
+_RATINGS_V = (20, 30, 40, 60, 80, 100, 150, 200, 250, 400, 600)
 
 
 def starter_board(like: str, cells: int | None) -> str:
@@ -23,6 +24,9 @@ def starter_board(like: str, cells: int | None) -> str:
         for k, v in resized.file.balancer.items()
         if v != board.file.balancer.get(k)
     }
+    if "switch_rating_v" in changes:  # one that can be bought
+        needed_v = resized.file.balancer["switch_rating_v"]
+        changes["switch_rating_v"] = next((v for v in _RATINGS_V if v >= needed_v), needed_v)
     gates, wanted = list(board.file.pins.gates), len(resized.pins.signals)
     taken = [*gates, *board.pins.roles.values()]
     spare = [pin for pin in board.pins.mcu.timers if pin not in taken]

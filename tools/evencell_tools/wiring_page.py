@@ -1,8 +1,11 @@
 """A board's wiring page, made from its file."""
 
+from collections.abc import Callable
 from textwrap import fill
 
-from evencell_sim.files.board import Board
+from evencell_sim.design import least_filter_uf
+from evencell_sim.files.board import Board, StageSpec
+from evencell_sim.files.catalog import shipped
 from evencell_sim.hardware_config import needed_roles
 
 _ROLES = {
@@ -27,6 +30,8 @@ _PROTECTION = (
     "short-circuit current.",
     "A cycle-by-cycle current limit on every converter. Firmware acts in 100 ms; a "
     "winding saturates in microseconds.",
+    "Sense wires of their own from the cells to the monitor, if you can. On a shared wire, a "
+    "converter's capacitors hide a break until the balancer runs.",
     "A second, independent over-voltage cut-off for the charger.",
     "Isolated USB whenever a computer is attached to a pack that has any other connection.",
 )
@@ -61,6 +66,10 @@ def _sensor_parts(board: Board) -> list[str]:
             f"{file.monitor.tap_divider:g} times k, then the thermistors. Calibrate every tap",
             f"{thermistors} to 3.3 V: {board.thermistors} on the cells, then one on the balancer",
         ]
+    if board.channels[0].kind == "ltc3300":
+        parts.append(
+            "A level shifter from 3.3 V to VREG on the lowest LTC3300's CSBI, SCKI and SDI"
+        )
     divided = (
         f" through a divider of {file.current.bus_divider:g}"
         if file.current.bus_divider > 1
@@ -73,8 +82,33 @@ def _sensor_parts(board: Board) -> list[str]:
         "lead, wired so that charging reads positive, with VBUS on the pack's positive "
         f"end{divided}",
         f"Back-to-back MOSFET switches for {file.max_current_a:g} A in the positive lead, "
-        "and a precharge switch and resistor",
+        "and across them a precharge switch and resistor. That resistance times the load's "
+        "capacitance must be under 1 s",
+        f"A regulator that feeds the {file.mcu} 5 V from the cells' side of the switches, so that "
+        "it runs while they are open",
     ]
+
+
+def _stage_parts(stage: StageSpec) -> list[str]:
+    parts, freq_hz = stage.spec.parts(stage.units), stage.spec.channels(stage.units)[0].freq_hz
+    if freq_hz and not any("filters" in part for part in parts):
+        least_uf = 10 * least_filter_uf(freq_hz)
+        parts.append(f"{least_uf:.0f} uF or more between neighbouring taps, at the converter")
+    return parts
+
+
+def _for_each_stage(board: Board, lines: Callable[[StageSpec], list[str]]) -> list[str]:
+    first, last = board.stages[0], board.stages[-1]
+    inner = "In each group: " if first.units < board.cells else ""
+    between = lines(last) if last.span > 1 else []
+    return [inner + line for line in lines(first)] + [f"Between groups: {x}" for x in between]
+
+
+def _connections(board: Board) -> str:
+    lines = _for_each_stage(board, lambda stage: stage.spec.connections(stage.units))
+    taps = "Tap 0 is the negative end of what a converter serves, and tap n the top of its nth "
+    taps += "cell or group. `evencell spice` writes the same circuit as a netlist."
+    return f"{fill(taps, 100)}\n\n{_bullets(lines)}"
 
 
 def _bullets(items: list[str] | tuple[str, ...]) -> str:
@@ -99,18 +133,13 @@ def wiring_page(board: Board) -> str:
         for role in roles
     ]
     table = "\n".join(f"| {pins.mcu.label(pin)} | {signal} | {use} |" for pin, signal, use in rows)
-    first, last, groups = board.stages[0], board.stages[-1], board.cells // board.stages[0].units
-    parts = [
-        ("In each group: " if groups > 1 else "") + part for part in first.spec.parts(first.units)
-    ]
-    parts += (
-        [f"Between groups: {part}" for part in last.spec.parts(last.units)] if last.span > 1 else []
-    )
+    parts = _sensor_parts(board) + _for_each_stage(board, _stage_parts)
+    source = board.name if shipped("board").get(board.name) == board.path else board.path.name
     return f"""# Wiring {board.name}
 
 {board.file.description}.
 
-This page is made by `evencell design {board.name} --wiring`. Nobody has yet built this board: check
+This page is made by `evencell design {source} --wiring`. Nobody has yet built this board: check
 every line against the datasheets, and power it first from current-limited supplies, not cells.
 Cell 1 is at the pack's negative end, which is the {board.file.mcu}'s ground.
 
@@ -122,7 +151,11 @@ Cell 1 is at the pack's negative end, which is the {board.file.mcu}'s ground.
 
 ## Parts
 
-{_bullets(_sensor_parts(board) + parts)}
+{_bullets(parts)}
+
+## Connections
+
+{_connections(board)}
 
 ## Protection that firmware cannot replace
 

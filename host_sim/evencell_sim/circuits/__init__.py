@@ -119,6 +119,10 @@ class Spec(Model):
         """What to buy or wind, for the wiring page."""
         raise NotImplementedError
 
+    def connections(self, units: int) -> list[str]:
+        """How the parts join, for the wiring page. Tap n is the top of unit n."""
+        return []
+
     def figures(self, units: int, cell: CellType) -> dict[str, str]:
         """Design figures that only this circuit has."""
         return {}

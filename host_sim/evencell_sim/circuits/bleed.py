@@ -19,6 +19,9 @@ class BleedSpec(Spec):
         resistors = f"{units} resistors of {self.resistor_ohm:g} ohm and {self.resistor_w:g} W"
         return [f"{resistors}, each with a P-channel MOSFET on an S pin of the LTC6811"]
 
+    def connections(self, units: int) -> list[str]:
+        return ["Resistor n and its MOSFET join tap n to tap n-1. The LTC6811's pin Sn is the gate"]
+
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
         watts = (cell.max_v * span) ** 2 / self.resistor_ohm
         if watts > min(self.resistor_w, self.max_w):

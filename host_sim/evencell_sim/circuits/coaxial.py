@@ -65,6 +65,20 @@ class CoaxialSpec(EqualiserSpec):
             *super().parts(units),
         ]
 
+    def connections(self, units: int) -> list[str]:
+        if self.modules_per_winding == 2:
+            return [
+                "A full bridge drives the primary from the pre-regulator: Q1 is one diagonal and "
+                "Q2 the other",
+                "For odd n, a secondary has its dot on tap n. Its other end is fed from tap n-1 "
+                "through module n's parts, and feeds tap n+1 through those of the next module",
+            ]
+        return [
+            "The primary: dot on the pre-regulator's output, other end through Q1 to its return. "
+            "The reset winding: dot on the return, other end through a diode to the output",
+            "Secondary n: dot on tap n, other end fed from tap n-1 through module n's parts",
+        ]
+
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
         yield from super().problems(units, cell, span)
         if isinstance(self.leakage_nh, list) and len(self.leakage_nh) != self.windings(units):

@@ -72,6 +72,19 @@ class DualFlybackSpec(Spec):
             f"2 Schottky diodes rated {self.peak_a:g} A",
         ]
 
+    def connections(self, units: int) -> list[str]:
+        return [
+            f"S1 to S{units + 1} join taps 0 to {units}, in order, to two bus wires: S1, S3 and so "
+            "on to the odd wire, the others to the even wire",
+            "Q3 joins the odd wire to the plus rail, Q4 the even wire to the plus rail, Q5 the "
+            "odd wire to the minus rail, and Q6 the even wire to the minus rail",
+            "T1's long winding: dot on the top tap, other end through Q1 to tap 0, with the clamp "
+            "across it. Its short winding: dot on the minus rail, other end through D1 to the "
+            "plus rail",
+            "T2's short winding: dot on the plus rail, other end through Q2 to the minus rail. "
+            "Its long winding: dot on tap 0, other end through D2 to the top tap",
+        ]
+
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
         unit_v = cell.max_v * span
         if self.dead_ns < self.switch_off_ns:

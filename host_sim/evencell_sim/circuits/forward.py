@@ -77,6 +77,14 @@ class ForwardSpec(Spec):
             low, high = (low, peak) if longer else (peak, high)
         return peak, sqrt(peak**2 - 1) / angle, 2 * sqrt(peak**2 - 1) / angle
 
+    def connections(self, units: int) -> list[str]:
+        return [
+            "Tap n goes through a filter's inductor to the dot of winding n, and the filter's "
+            "capacitor from there to tap n-1",
+            "The winding's other end goes through its MOSFET to tap n-1, with a snubber across "
+            "the MOSFET. G drives every MOSFET",
+        ]
+
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
         peak, lowest, highest = self.soft_window(units)
         if peak < 1.5:

@@ -75,6 +75,14 @@ class HalfBridgeSpec(Spec):
     def outputs(self, units: int) -> int:
         return units // 2
 
+    def connections(self, units: int) -> list[str]:
+        return [
+            "For odd n, FETn joins tap n-1 to a bridge's midpoint, and the next FET joins that to "
+            "tap n+1. The primary runs from tap n to the midpoint",
+            "Each secondary's centre goes to tap 0. Its two ends go through a diode each, and then "
+            "through the output inductor, to the top tap",
+        ]
+
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
         if units % 2:
             yield f"circuit: a half-bridge serves a pair, and {units} is odd; change cells"

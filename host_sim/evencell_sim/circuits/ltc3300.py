@@ -29,13 +29,15 @@ class Ltc3300Spec(Spec):
         return [
             f"2 LTC3300-1 in the daisy chain, with {(units + 1) // 2} cells on the lower; "
             "WDT enabled",
-            "A level shifter from 3.3 V to VREG on CSBI, SCKI and SDI of the pack's lowest LTC3300",
             f"{units} transformers, 1:{self.turns_ratio:g}, {self.primary_uh:g} uH, each "
             "secondary across the group",
             f"{2 * units} MOSFETs rated {self.switch_rating_v:g} V",
             f"Sense resistors of {50 / self.peak_a:.1f} mohm (primary) and "
             f"{50 * self.turns_ratio / self.peak_a:.1f} mohm",
         ]
+
+    def connections(self, units: int) -> list[str]:
+        return ["Each cell's flyback as in the LTC3300-1's datasheet"]
 
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
         if units < 6 or span > 1:

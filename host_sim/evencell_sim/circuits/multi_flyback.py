@@ -48,6 +48,13 @@ class MultiFlybackSpec(EqualiserSpec):
             *super().parts(units),
         ]
 
+    def connections(self, units: int) -> list[str]:
+        return [
+            "The primary: dot on the supply's positive end, other end through Q1 to its negative "
+            "end, with the clamp across the winding",
+            "Secondary n: dot on tap n-1, other end through module n's parts to tap n",
+        ]
+
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
         yield from super().problems(units, cell, span)
         source_v = self.source_v if self.feed == "mains" else units * cell.max_v * span

@@ -73,6 +73,13 @@ class SharedFlybackSpec(Spec):
             f"{units + 1} {rectifiers}, and {units} RCD snubbers that clamp at {self.clamp_v:g} V",
         ]
 
+    def connections(self, units: int) -> list[str]:
+        return [
+            "Winding n: dot on tap n, other end through its rectifier and Mn to tap n-1, with its "
+            "snubber across it",
+            "The pack's winding: dot on tap 0, other end through its rectifier to the top tap",
+        ]
+
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
         unit_v = cell.max_v * span
         peak_a = ideal_peak_a(unit_v, self.duty, self.freq_hz, self.cell_inductance_uh)

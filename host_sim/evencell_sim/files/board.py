@@ -11,7 +11,7 @@ from evencell_sim.errors import InputError
 from evencell_sim.files.catalog import find
 from evencell_sim.files.cell import CellType, load_cell
 from evencell_sim.files.pins import MCUS, PinMap, PinTable
-from evencell_sim.files.schema import Model, Positive, Versioned, naming, read_toml, validate
+from evencell_sim.files.schema import Model, Positive, Versioned, naming, read_kind, validate
 
 MAX_CELLS = 192
 MAX_GROUP = 12
@@ -145,7 +145,9 @@ class Board:
 def _stages(file: BoardFile) -> list[StageSpec]:
     size = file.group_cells or file.cells
     if size > MAX_GROUP:
-        raise InputError(f"cells: one circuit serves {MAX_GROUP} at most; set group_cells")
+        raise InputError(
+            f"cells: one circuit serves {MAX_GROUP} at most; set group_cells, as pico-home-16s does"
+        )
     groups, spare = divmod(file.cells, size)
     if spare:
         raise InputError(f"group_cells: {size} does not divide {file.cells} cells evenly")
@@ -161,7 +163,7 @@ def _stages(file: BoardFile) -> list[StageSpec]:
 def load_board(name: str | Path, folder: Path | None = None) -> Board:
     path = find("board", name, folder)
     with naming(path):
-        file = validate(BoardFile, read_toml(path))
+        file = validate(BoardFile, read_kind("board", path))
         label = path.resolve().parent.name if path.name == "board.toml" else path.stem
         board = Board(label, path, file, _stages(file))
         PinMap(file.pins, MCUS[file.mcu], board.channels)

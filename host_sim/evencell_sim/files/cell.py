@@ -15,7 +15,7 @@ from evencell_sim.files.schema import (
     Positive,
     Versioned,
     naming,
-    read_toml,
+    read_kind,
     refuse,
     validate,
 )
@@ -161,4 +161,4 @@ def load_cell(
 ) -> CellType:
     path = find("cell", name, folder)
     with naming(path):
-        return CellType(validate(CellFile, read_toml(path)), nominal_ah)
+        return CellType(validate(CellFile, read_kind("cell", path)), nominal_ah)

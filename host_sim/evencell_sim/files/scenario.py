@@ -21,7 +21,7 @@ from evencell_sim.files.schema import (
     Versioned,
     naming,
     per_cell,
-    read_toml,
+    read_kind,
     validate,
 )
 from evencell_sim.files.steps import DAY_S, Step, parse_step
@@ -203,4 +203,10 @@ def load_scenario(source: Source | Scenario = "demo", **changes: Any) -> Scenari
             return _build(_merge(source, changes), "scenario", Path.cwd())
     path = find("scenario", source)
     with naming(path):
-        return _build(_merge(read_toml(path), changes), path.stem, path.resolve().parent)
+        data = read_kind("scenario", path)
+    try:
+        return _build(_merge(data, changes), path.stem, path.resolve().parent)
+    except InputError as error:
+        if changes.get("policy") and str(error).startswith("policy:"):
+            raise  # the caller's choice is no fault of the file
+        raise InputError(f"{path}: {error}") from None

@@ -13,6 +13,11 @@ from evencell_sim.files.text import decode
 
 MAX_BYTES = 1_000_000
 FORMAT = 1
+_MARKS = {
+    "scenario": {"steps", "board"},
+    "board": {"cell", "balancer"},
+    "cell": {"chemistry", "ocv_v"},
+}
 
 Positive = Annotated[float, Field(gt=0, le=1e9)]
 NotNegative = Annotated[float, Field(ge=0, le=1e9)]
@@ -70,6 +75,15 @@ def read_toml(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         hint = "; use straight quotes" if "\u201c" in text else ""
         raise InputError(f"not valid TOML: {error}{hint}") from None
+
+
+def read_kind(kind: str, path: Path) -> dict[str, Any]:
+    """As `read_toml`, for a file that must be a "scenario", a "board" or a "cell"."""
+    data = read_toml(path)
+    found = [other for other, keys in _MARKS.items() if keys <= data.keys()]
+    if found and kind not in found:
+        raise InputError(f"is a {found[0]} file, but a {kind} file is needed here")
+    return data
 
 
 def validate(model: type[M], data: Any, prefix: str = "") -> M:

@@ -9,10 +9,32 @@ import ast
 from evencell_sim.errors import InputError
 from evencell_sim.linker.reach import mentions
 
+# Built into MicroPython 1.28 for the Pico or the pyboard.
+_BUILT_IN = """
+array asyncio binascii builtins cmath collections cryptolib deflate dht ds18x20 errno framebuf gc
+hashlib heapq io json machine math micropython neopixel onewire os platform pyb random re rp2 select
+stm struct sys time uctypes vfs _thread
+"""
+
+
+def _check_imports(tree: ast.Module) -> None:
+    """An import inside a `try`, an `if` or a function is the user's own affair."""
+    for node in tree.body:
+        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        names += [node.module or "."] if isinstance(node, ast.ImportFrom) else []
+        for name in names:
+            built_in = {name, name.removeprefix("u")} & set(_BUILT_IN.split())
+            if not (built_in or name.startswith("evencell")):
+                raise InputError(
+                    f"policy: line {node.lineno}: a board has no module {name}; do without it, or "
+                    "import it inside a try block if you put it there yourself"
+                )
+
 
 def split_guest(name: str, text: str) -> tuple[str, str]:
     """The stub to link under `name`, and the text to put on the board under that name."""
     tree, imports, lent = ast.parse(text), list[str](), list[str]()
+    _check_imports(tree)
     for node in ast.walk(tree):
         if isinstance(node, ast.Import | ast.ImportFrom) and " evencell" in ast.unparse(node):
             if isinstance(node, ast.Import) or node.names[0].name == "*":

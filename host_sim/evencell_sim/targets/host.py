@@ -1,7 +1,6 @@
 """The firmware on CPython, in process."""
 
 from collections.abc import Iterable, Iterator
-from traceback import extract_tb
 from typing import Any
 
 from evencell.controller import Controller
@@ -11,7 +10,6 @@ from evencell.store import RamFiles
 from evencell_hal.board import Board
 from evencell_hal.records import Drive, Sample
 from evencell_sim.config import Firmware
-from evencell_sim.errors import InputError
 
 
 class _Wires(Board):
@@ -48,14 +46,8 @@ class Target:
         try:
             self.controller.step(self._wires, elapsed_ms)
         except Exception as error:
-            if (path := self.firmware.policy_path) is None:
-                raise
-            lines = [
-                f", line {f.lineno}"
-                for f in extract_tb(error.__traceback__)
-                if f.filename == str(path)
-            ]
-            raise InputError(f"policy: {path}{''.join(lines[-1:])}: {error!r}") from error
+            self.firmware.blame_policy(error)
+            raise
         return self.bms.drive
 
     def status(self) -> dict[str, Any]:

@@ -84,4 +84,6 @@ class LinkedTarget(Target):
         try:
             return self.link.ask(text)
         except InputError as error:
-            raise LinkError(f"{self.name}: the firmware failed: {error}") from None
+            own = hasattr(self, "firmware") and self.firmware.policy_path
+            advice = "; the host target names the line of your policy" if own else ""
+            raise LinkError(f"{self.name}: the firmware failed: {error}{advice}") from None

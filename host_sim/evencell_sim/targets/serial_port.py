@@ -11,12 +11,13 @@ from evencell_sim.errors import InputError, LinkError
 from evencell_sim.targets.link import Link
 
 _VENDORS = (0x2E8A, 0xF055)  # Raspberry Pi; MicroPython
+BUSY = "the port is busy; close the monitor, terminal or editor that holds it"
 _ADVICE = {
     errno.ENOENT: "no such port; plug the board in, or leave out the port to search for it",
     errno.EACCES: "no permission; on Linux, join the dialout group and log in again",
-    errno.EBUSY: "the port is busy; close the monitor, terminal or editor that holds it",
+    errno.EBUSY: BUSY,
+    errno.EAGAIN: BUSY,
 }
-_ADVICE[errno.EAGAIN] = _ADVICE[errno.EBUSY]
 
 
 def find_port(given: str | None) -> str:
@@ -73,6 +74,8 @@ def open_board(port: str | None) -> Iterator[Link]:
         try:
             link.ask("HELLO")
         except LinkError as error:
+            if link.chatter == BUSY:  # from a served board
+                raise InputError(f"{link.name}: {BUSY}") from None
             raise LinkError(
                 f"{error}; if evencell is not on this board, run `evencell flash`"
             ) from None

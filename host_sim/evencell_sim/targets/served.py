@@ -10,6 +10,7 @@ from typing import Any
 
 from evencell_hal.records import Drive, Sample
 from evencell_sim.files.scenario import Scenario
+from evencell_sim.targets.serial_port import BUSY
 from evencell_sim.targets.wired import WiredTarget
 
 
@@ -19,17 +20,17 @@ class Endpoint:
     def __init__(self, listener: socket.socket | None, pty: int | None, name: str) -> None:
         self._listener, self._pty, self.name = listener, pty, name
         self._client: socket.socket | None = None
+        self._refused: socket.socket | None = None
 
     def receive(self, timeout_s: float) -> bytes:
-        source = self._pty if self._pty is not None else self._client or self._listener
-        assert source is not None
-        if not select.select([source], [], [], timeout_s)[0]:
+        sources = [s for s in (self._pty, self._client, self._listener) if s is not None]
+        if not (ready := select.select(sources, [], [], timeout_s)[0]):
             return b""
+        source = ready[0]  # a client that has just left must not make the next one wait
         if isinstance(source, int):
             return os.read(source, 4096)
-        if self._client is None:
-            self._client = source.accept()[0]
-            self._client.setblocking(False)
+        if source is self._listener:
+            self._accept(source.accept()[0])
             return b""
         with suppress(OSError):
             if data := source.recv(4096):
@@ -37,6 +38,18 @@ class Endpoint:
         source.close()
         self._client = None
         return b""
+
+    def _accept(self, client: socket.socket) -> None:
+        client.setblocking(False)
+        if self._client is None:
+            self._client = client
+            return
+        if self._refused:
+            self._refused.close()
+        self._refused = client  # closing it now could discard our answer
+        with suppress(OSError):
+            client.send(f"{BUSY}\n".encode())
+            client.shutdown(socket.SHUT_WR)
 
     def send(self, data: bytes) -> None:
         with suppress(OSError):  # with nobody reading, a serial line loses its bytes too

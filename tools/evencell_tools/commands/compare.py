@@ -4,17 +4,7 @@ from pathlib import Path
 import click
 
 from evencell_tools.commands import options
-from evencell_tools.output import (
-    clock,
-    console,
-    print_json,
-    progress_bar,
-    table,
-    write_csv,
-    write_text,
-)
-
-_HEADER = ["Board", "Policy", "Usable Wh", "Balanced in", "Lost Wh", "End spread", "Violations"]
+from evencell_tools.output import print_json, progress_bar
 
 
 @click.command("compare")
@@ -41,6 +31,7 @@ def command(
     from evencell_sim import load_scenario, simulate
     from evencell_sim.compare import Row, figures, on_boards, optimum_row, variants
     from evencell_sim.parallel import in_parallel
+    from evencell_tools.comparison import print_comparison, write_comparison
 
     setups, skipped = on_boards(load_scenario(scenario), boards)
     for reason in skipped:
@@ -56,47 +47,13 @@ def command(
         rows += [Row(run.board, Path(run.policy).name, **figures(run)) for run in runs]
         rows.append(optimum_row(group[0], runs))
 
-    def number(value: float | None) -> str:
-        return "-" if value is None else f"{value:.2f}"
-
-    lines = [
-        [
-            r.board,
-            r.policy,
-            number(r.usable_wh),
-            "-" if r.balanced_s is None else clock(r.balanced_s),
-        ]
-        + [number(r.lost_wh), number(r.spread_pct), str(r.violations or "")]
-        for r in rows
-    ]
-    records = [asdict(row) for row in rows]
+    cells = setups[0].board.cells
     if out:
-        from evencell_tools.figure_plots import groups_figure
-        from evencell_tools.page import html_table, page
-        from evencell_tools.plots import inline_svg
-
-        plot = groups_figure({f"{r['board']}: {r['policy']}": [r] for r in records})
-        write_csv(
-            out / "compare.csv", list(records[0]), (list(record.values()) for record in records)
-        )
-        write_text(
-            out / "compare.html",
-            page(f"evencell: {setups[0].name}", [html_table(_HEADER, lines), inline_svg(plot)]),
-        )
+        write_comparison(rows, cells, setups[0].name, out)
     if as_json:
-        print_json(records)
+        print_json([asdict(row) for row in rows])
     else:
-        terminal = console()
-        for start in range(len(lines)):
-            if start == 0 or lines[start][0] != lines[start - 1][0]:
-                terminal.print(lines[start][0], style="bold")
-                terminal.print(
-                    table(_HEADER[1:], [line[1:] for line in lines if line[0] == lines[start][0]]),
-                    "",
-                )
-        click.echo(
-            "Usable energy is that of the last repeat. Balanced means a true spread of 1 point."
-        )
+        print_comparison(rows, cells)
         click.echo(
             f"Plot: {(out / 'compare.html').resolve()}" if out else "Add --out DIR for a plot."
         )

@@ -62,6 +62,8 @@ def command(
     from evencell_tools.words import describe_fully
 
     changes = {word.partition("=")[0]: _value(word) for word in words if "=" in word}
+    if calibrate_cells and any(word[:1].isdigit() for word in words):
+        raise InputError("--calibrate-cells: put commas between the volts, with no spaces")
     with open_board(port) as link:
         if clear:
             link.ask("CLEAR")

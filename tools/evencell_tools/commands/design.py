@@ -3,6 +3,12 @@ import click
 from evencell_tools.commands import options
 from evencell_tools.output import console, print_json, table
 
+_NOTES = (
+    "The worst cases are those of a few trial voltages up to full_v; ratings must also hold with "
+    "every cell at max_v. The least times compare ideal topologies, after Lee, Choi and Kang; "
+    "`evencell sim` gives this board's own."
+)
+
 
 @click.command("design")
 @click.argument("board")
@@ -41,3 +47,4 @@ def command(board: str, cell: str | None, wiring: bool, as_json: bool) -> None:
         rows.show_header = False
         terminal.print(title, style="bold")
         terminal.print(rows, "")
+    terminal.print(_NOTES)

@@ -38,7 +38,7 @@ def command(port: str | None, log: Path | None, every: float, count: int | None)
 
         def show(notice: str = "") -> None:
             if terminal.is_terminal:
-                live.update(dashboard(status, events, notice), refresh=True)
+                live.update(dashboard(status, events, notice, terminal.height), refresh=True)
             else:
                 terminal.print(dashboard(status, events, notice), "")
 

@@ -14,7 +14,7 @@ _STARTERS = Path(__file__).parents[1] / "starters"
 @click.argument("path", type=options.FILE, required=False)
 @click.option("--like", metavar="BOARD", help="For a board: the shipped one to start from.")
 @click.option(
-    "--cells", type=click.IntRange(2, 12), help="For a board: scale its parts to so many cells."
+    "--cells", type=click.IntRange(2, 192), help="For a board: scale its parts to so many cells."
 )
 def command(kind: str, path: Path | None, like: str | None, cells: int | None) -> None:
     """Write a commented starter file.
