@@ -101,3 +101,9 @@ def test_any_words_make_a_step_with_an_end_or_an_input_error(words):
         assert "\n" not in str(error)
     else:
         assert 0 < step.duration_s < float("inf")
+
+
+def test_no_break_spaces_from_a_web_page_read_like_spaces(tmp_path):
+    text = 'board = "pico-forward-4s"\nsteps = ["Rest for 5 s"]\n'
+    (tmp_path / "s.toml").write_text(text.replace(" ", "\u00a0"), "utf-8")
+    assert load_scenario(tmp_path / "s.toml").steps[0].duration_s == 5

@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -70,8 +70,10 @@ def read_toml(path: Path) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise InputError(f"is larger than the limit of {MAX_BYTES:,} bytes")
     text = decode(data)
-    try:
+    with suppress(ValueError, RecursionError):
         return tomllib.loads(text)
+    try:  # text that was pasted from a web page has no-break spaces
+        return tomllib.loads(text.replace("\u00a0", " "))
     except (ValueError, RecursionError) as error:
         hint = "; use straight quotes" if "\u201c" in text else ""
         raise InputError(f"not valid TOML: {error}{hint}") from None
