@@ -88,3 +88,13 @@ def test_following_a_measured_drive_gives_its_charge_and_voltage():
         (float(row["soc_ref"]) - 1) * 2.9973, rel=0.005
     )
     assert result.cell_v[0] == pytest.approx(float(row["voltage_v"]), abs=0.05)
+
+
+def test_a_log_of_12_volt_modules_replays(tmp_path, capsys):
+    rows = [f"{second},0,12.37,13.07" for second in range(20)]
+    (tmp_path / "log.csv").write_text("\n".join(["time_s,current_a,cell1_v,cell2_v", *rows, ""]))
+    arguments = [str(tmp_path / "log.csv"), "--out", str(tmp_path / "soc.csv"), "--json"]
+    assert run(["replay", *arguments, "--cell", "lead-acid-12v"]) == 0
+    low, high = json.loads(capsys.readouterr().out)["soc_pct"]
+    assert 0 < low < high <= 100
+    assert run(["replay", *arguments, "--cell", "lg-4400"]) == 2

@@ -51,6 +51,7 @@ class Request:
     hint: Callable[[str], str]
     needs_voltage: bool
     notes: list[str] = field(default_factory=list)
+    modules: bool = False  # a "cell" is a 12 V battery
 
     def check(self) -> None:
         for option, choices in CHOICES.items():

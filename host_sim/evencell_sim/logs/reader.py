@@ -86,9 +86,13 @@ def read_log(
     *,
     needs_voltage: bool = True,
     hint: Callable[[str], str] = flag,
+    modules: bool = False,
 ) -> Log:
-    """`hint` turns the name of an option into the way that the user sets it."""
-    request = Request(options, hint, needs_voltage)
+    """`hint` turns the name of an option into the way that the user sets it.
+
+    With `modules`, each voltage may be that of a 12 V battery.
+    """
+    request = Request(options, hint, needs_voltage, modules=modules)
     try:
         request.check()
         with open(path, "rb", buffering=1 << 20) as file:

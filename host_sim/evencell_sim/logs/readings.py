@@ -8,12 +8,17 @@ from evencell_sim.logs.numbers import Floats, Numbers
 from evencell_sim.logs.units import UNITS
 
 HIGHEST_CELL_V = 5.5
+_HIGHEST_MODULE_V = 20.0
 _SENSOR_RANGE_C = (-70, 200)
 
 
 def typical(values: Floats) -> float:
     known = values[~np.isnan(values)]
     return float(np.median(known)) if known.size else np.nan
+
+
+def _highest_v(numbers: Numbers) -> float:
+    return _HIGHEST_MODULE_V if numbers.request.modules else HIGHEST_CELL_V
 
 
 def _convert(values: Floats, unit: str, column: Column, numbers: Numbers) -> Floats:
@@ -51,7 +56,7 @@ def read_voltages(columns: Columns, numbers: Numbers) -> Floats:
         pack_v = _volts(column, numbers)
         whole_v, sum_v = typical(pack_v), typical(volts.sum(axis=1))
         agree = abs(sum_v - whole_v) <= 0.05 * whole_v
-        if 0.5 < whole_v <= HIGHEST_CELL_V and (not agree or len(columns.cells) == 1):
+        if 0.5 < whole_v <= _highest_v(numbers) and (not agree or len(columns.cells) == 1):
             notes.append(f"read {column} as one cell, not {join(columns.cells)}; see {hint}")
             columns.cells = [column]
             return pack_v[:, None]
@@ -70,9 +75,9 @@ def as_cells(volts: Floats, columns: Columns, numbers: Numbers) -> Floats:
     fault = None
     for column, values in zip(columns.cells, volts.T, strict=False):
         level_v = typical(values)
-        if level_v > HIGHEST_CELL_V or (level_v < 0.1 and volts.shape[1] == 1):
+        if level_v > _highest_v(numbers) or (level_v < 0.1 and volts.shape[1] == 1):
             fault = f"column {column} gives about {level_v:.4g} V, which is not one cell's voltage"
-        elif (odd := np.flatnonzero((values > HIGHEST_CELL_V) | (values <= 0))).size:
+        elif (odd := np.flatnonzero((values > _highest_v(numbers)) | (values <= 0))).size:
             request.notes.append(
                 f"kept {odd.size} unlikely readings of {column},"
                 f" first {values[odd[0]]:g} V at row {numbers.rows[odd[0]]}"

@@ -37,7 +37,9 @@ class _SeveralFiles(click.Command):
     "--drive", type=options.FILE, multiple=True, help="Dynamic logs; they improve the fit most."
 )
 @click.option(
-    "--chemistry", type=click.Choice(["nmc", "lfp", "lead-acid"]), help="If the guess is wrong."
+    "--chemistry",
+    type=click.Choice(["nmc", "lfp", "lead-acid"]),
+    help="For a 12 V battery, or if the guess is wrong.",
 )
 @click.option(
     "--out", type=options.FILE, required=True, help="The cell file. A .png goes beside it."
@@ -68,7 +70,7 @@ def command(
     from evencell_tools.fit_plot import fit_figure
 
     def read(path: Path) -> Test:
-        log = read_log(path, log_options)
+        log = read_log(path, log_options, modules=chemistry == "lead-acid")
         for note in log.notes:
             click.echo(f"{path.name}: {note}", err=True)
         return Test.of(path, log)

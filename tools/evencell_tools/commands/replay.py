@@ -50,11 +50,13 @@ def command(
     from evencell_sim.files.cell import load_cell
     from evencell_sim.files.schema import naming
     from evencell_sim.logs import read_log
+    from evencell_sim.logs.readings import HIGHEST_CELL_V
     from evencell_sim.replay import BAND_SIGMAS, replay
     from evencell_sim.targets import open_target
 
     options.refuse_overwrite(out, path)
-    kind, log = load_cell(cell, nominal_ah), read_log(path, log_options)
+    kind = load_cell(cell, nominal_ah)
+    log = read_log(path, log_options, modules=kind.max_v > HIGHEST_CELL_V)
     with open_target(target, None, uf2) as opened, progress_bar() as bar, naming(path):
         task = bar.add_task("replaying", total=len(log.time_s))
         estimate = replay(
