@@ -56,7 +56,9 @@ def test_no_file_is_overwritten(tmp_path):
 
 def test_a_grouped_starter_board_may_have_more_than_twelve_cells():
     new("board", "--like", "pico-ltc3300-96s", "--cells", "24")
-    assert [stage.units for stage in load_board("my_board.toml").stages] == [12, 12, 2]
+    stages = load_board("my_board.toml").stages
+    assert [stage.units for stage in stages] == [12, 12, 2]
+    assert stages[-1].spec.turns_ratio == 2  # a group's winding to the pack's
 
 
 def test_a_file_of_the_wrong_kind_is_called_that():

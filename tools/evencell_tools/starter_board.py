@@ -12,6 +12,14 @@ _HEAD = """# A board: its microcontroller, sensor chips, balancer and pins. Ever
 _RATINGS_V = (20, 30, 40, 60, 80, 100, 150, 200, 250, 400, 600)
 
 
+def _replaced(text: str, changes: dict[str, object]) -> str:
+    """The first line of each key gets its new value, and keeps its comment."""
+    for key, value in changes.items():
+        line = f"{key} = {json.dumps(value)}".replace("\\", r"\\")
+        text = re.sub(rf"^{key} = [^#\n]*?(?= *(#|$))", line, text, count=1, flags=re.M)
+    return text
+
+
 def starter_board(like: str, cells: int | None) -> str:
     board = load_board(like)
     text, resized = board.path.read_text("utf-8"), board.with_balancer({}, cells)
@@ -32,7 +40,9 @@ def starter_board(like: str, cells: int | None) -> str:
     spare = [pin for pin in board.pins.mcu.timers if pin not in taken]
     if len(gates) != wanted:
         changes["gates"] = (gates + spare)[:wanted]
-    for key, value in changes.items():
-        line = f"{key} = {json.dumps(value)}".replace("\\", r"\\")
-        text = re.sub(rf"^{key} = [^#\n]*?(?= *(#|$))", line, text, count=1, flags=re.M)
+    text = _replaced(text, changes)
+    if board.file.between and resized.cells != board.cells:
+        scaled = board.stages[-1].spec.scaled(resized.cells / board.cells)
+        before, title, table = text.partition("[between]")
+        text = before + title + _replaced(table, {k: float(f"{v:.4g}") for k, v in scaled.items()})
     return _HEAD + text
