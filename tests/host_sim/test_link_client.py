@@ -4,6 +4,7 @@ import pytest
 
 from evencell.bench import Bench
 from evencell.server import Server
+from evencell_hal.link import frame, unframe
 from evencell_sim import LinkError, simulate
 from evencell_sim.targets.link import Link
 from evencell_sim.targets.linked import LinkedTarget
@@ -49,3 +50,31 @@ def test_a_dead_peer_is_an_error(code, words):
     need_micropython()
     with micropython_process(code) as process, pytest.raises(LinkError, match=words):
         Link(PipeStream(process), "peer", 0.1, 1.5).ask("HELLO")
+
+
+@pytest.mark.parametrize(
+    ("word", "length", "heard"), [("OK", 20, True), ("OK", 60, False), ("NO", 20, False)]
+)
+def test_a_slow_reply_is_awaited_but_not_for_ever(monkeypatch, word, length, heard):
+    class Trickle:
+        """The head of a reply at once, and then a byte a second."""
+
+        now_s, left = 0.0, b""
+
+        def write(self, data):
+            self.left = self.left or frame(unframe(data.strip())[1], f"{word} {'x' * length}")
+
+        def read(self, timeout_s):
+            count = 1 if self.now_s else self.left.index(b"x")
+            data, self.left, self.now_s = self.left[:count], self.left[count:], self.now_s + 1
+            return data
+
+    stream = Trickle()
+    monkeypatch.setattr("evencell_sim.targets.link.monotonic", lambda: stream.now_s)
+    link = Link(stream, "slow", retry_s=2, patience_s=10)
+    if heard:
+        assert link.ask("STATUS") == "x" * length and stream.now_s > 30
+    else:
+        with pytest.raises(LinkError, match="no answer"):
+            link.ask("STATUS")
+        assert stream.now_s == (40 if word == "OK" else 10)

@@ -1,6 +1,7 @@
 """The host's end of the serial link: send a request until its reply comes, or give up."""
 
 import json
+import re
 from random import randrange
 from time import monotonic
 from typing import Any, Protocol
@@ -9,6 +10,8 @@ from evencell_hal.link import VERSION, frame, unframe
 from evencell_sim.errors import InputError, LinkError
 
 _MAX_REPLY = 100_000
+_REPLY = re.compile(rb"\s*" + VERSION + rb" \d+ OK")
+_SLOW_REPLY = 4  # times the patience, for a board that is visibly answering
 
 
 class Stream(Protocol):
@@ -23,17 +26,18 @@ class Link:
         self.stream, self.name = stream, name
         self.retry_s, self.patience_s = retry_s, patience_s
         self._sequence = randrange(1, 9000)  # unlike that of the program that had the port before
-        self._pending = b""
+        self._pending, self._give_up_s = b"", 0.0
         self.chatter = ""  # the last line from the peer that was not a frame
 
     def ask(self, text: str) -> str:
         """Return the reply. A refusal is an InputError, and silence a LinkError."""
         self._sequence = self._sequence % 9999 + 1
-        request, deadline_s = frame(self._sequence, text), monotonic() + self.patience_s
+        request, self._give_up_s = frame(self._sequence, text), monotonic() + self.patience_s
+        latest_s = monotonic() + _SLOW_REPLY * self.patience_s
         try:
-            while monotonic() < deadline_s:
+            while monotonic() < self._give_up_s:
                 self.stream.write(request)
-                reply = self._await_reply(deadline_s)
+                reply = self._await_reply(latest_s)
                 if reply is not None:
                     verdict, _, rest = reply.partition(" ")
                     if verdict != "OK":
@@ -47,11 +51,13 @@ class Link:
     def ask_json(self, text: str) -> Any:
         return json.loads(self.ask(text))
 
-    def _await_reply(self, last_s: float) -> str | None:
-        deadline_s = min(last_s, monotonic() + self.retry_s)
+    def _await_reply(self, latest_s: float) -> str | None:
+        deadline_s = min(self._give_up_s, monotonic() + self.retry_s)
         while (left_s := deadline_s - monotonic()) > 0:
             if data := self.stream.read(left_s):  # do not talk over a slow reply
-                deadline_s = min(last_s, max(deadline_s, monotonic() + self.retry_s))
+                if _REPLY.match(self._pending + data):  # nor give up on one
+                    self._give_up_s = min(latest_s, monotonic() + self.patience_s)
+                deadline_s = min(self._give_up_s, max(deadline_s, monotonic() + self.retry_s))
             *lines, rest = (self._pending + data).split(b"\n")
             self._pending, again = rest[-_MAX_REPLY:], False
             for line in filter(None, (line.strip(b"\r") for line in lines)):
