@@ -32,7 +32,8 @@ def verdict(rows: list[Row], cells: int) -> list[str]:
         lines.append(f"Every board is scaled to this pack's {cells} cells, whatever its name says.")
     return [
         *lines,
-        "Usable energy is that of the last repeat. Balanced means a true spread of 1 point.",
+        "Usable energy is that of the last repeat. Balanced means a true spread of 1 point. The "
+        "optimum is a close estimate, which a run may pass.",
     ]
 
 

@@ -65,7 +65,7 @@ MCUS = {
     "pico": Mcu(
         "rp2",
         "armv6m",
-        24,  # by benchmarks/budget.py: the most that keeps protection within 150 ms
+        24,  # the most that benchmarks/budget.py has been run on
         1408 * 1024,
         4096,
         _PICO_PINS,
