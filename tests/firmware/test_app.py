@@ -27,6 +27,8 @@ def test_every_board_balances_from_its_main_py_as_on_the_host(name):
         "board": name,
         "steps": ["Rest for 20 s", "Discharge at C/200 for 5 s"],
         "step_s": 0.1,
+        # The two boot on different scans, and a millivolt decides whether a level group starts.
+        "sensors": {"voltage_noise_mv": 0},
     }
     scenario["pack"] = {
         "soc_pct": [8 if cells == 4 else 50, 93] + [15 if cells == 4 else 70] * (cells - 2)
