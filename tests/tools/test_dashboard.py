@@ -18,3 +18,12 @@ def test_every_cell_and_fault_fits_a_screen_of_80_by_24(scenario, cells):
     text = screen.get()
     assert len(text.splitlines()) <= 24 and "2468" in text.replace(".", "")
     assert f"cell {cells}: a sense wire is open" in text and "too hot to charge" in text
+
+
+@pytest.mark.parametrize(("balance_ma", "word"), [(None, "held"), ([-300] + [50] * 5, "running")])
+def test_a_balancer_that_is_pulsed_during_a_hold_shows_as_running(balance_ma, word):
+    status = simulate("demo", steps=["Rest for 5 s"]).status
+    terminal = Console(width=80, color_system=None)
+    with terminal.capture() as screen:
+        terminal.print(dashboard(status | {"hold_ms": 9000, "balance_ma": balance_ma}, []))
+    assert f"Balancer: {word}" in screen.get()

@@ -56,7 +56,7 @@ def _balancer_line(status: dict[str, Any]) -> str:
         return "Balancer: off. After a selftest, run: evencell config balancing=true"
     if not status["fresh"]:
         return "Balancer: stopped until the readings are good"
-    if status.get("hold_ms"):
+    if status.get("hold_ms") and not status["balance_ma"]:  # a test pulse runs during a hold
         return f"Balancer: held for {clock(status['hold_ms'] / 1000)} after a start, test or Ctrl-C"
     # A policy that says why it rests may know only that it has nothing to do.
     level = status["balanced"] and not status["activity"]
