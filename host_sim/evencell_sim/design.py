@@ -30,6 +30,11 @@ def least_filter_uf(freq_hz: float, lead_uh: float = 1.0) -> float:
     return 1e12 / (4 * pi**2 * freq_hz**2 * lead_uh)
 
 
+def advised_filter_uf(freq_hz: float) -> float:
+    """What we take "far larger" to mean."""
+    return 10 * least_filter_uf(freq_hz)
+
+
 def rating_w(pack_wh: float, share: float = 0.1, hours: float = 4.0) -> float:
     """Kutkut et al., section VI-B: the power that makes up `share` of a pack in `hours`."""
     return pack_wh * share / hours

@@ -4,6 +4,7 @@ from evencell_hal.records import FULL_U16, Gates
 from evencell_sim.circuits import Channel, bits, timing_s
 from evencell_sim.design import (
     LEE_SOC_PCT,
+    advised_filter_uf,
     least_filter_uf,
     least_times_s,
     phase_margin_deg,
@@ -61,9 +62,10 @@ def stage_figures(rig: Rig) -> dict[str, str]:
         margins = f"{phase_margin_deg():.0f} degrees; {phase_margin_deg(2):.0f} at twice the gain"
         figures["Phase margin"] = margins
     if channels[0].freq_hz:
-        least_uf = least_filter_uf(channels[0].freq_hz)
+        freq_hz = channels[0].freq_hz
+        least_uf, advised_uf = least_filter_uf(freq_hz), advised_filter_uf(freq_hz)
         figures["Filter on each cell"] = (
-            f"far above {least_uf:.1f} uF for 1 uH of leads: {10 * least_uf:.0f} uF or more"
+            f"far above {least_uf:.1f} uF for 1 uH of leads: {advised_uf:.0f} uF or more"
         )
     figures["Converter rating"] = f"{max(map(_power_w, points)):.1f} W at worst with one transfer"
     return figures

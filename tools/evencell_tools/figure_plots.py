@@ -18,18 +18,20 @@ LABELS = {
 
 def groups_figure(groups: dict[str, Sequence[dict[str, Any]]]) -> Figure:
     """A panel for each figure, with a row for each group: a bar for one run, dots for many."""
-    keys = [
-        k for k in LABELS if any(run[k] is not None for runs in groups.values() for run in runs)
-    ]
-    known = [
-        {name: runs for name, runs in groups.items() if any(run[key] is not None for run in runs)}
-        for key in keys
-    ]
-    rows = [min(len(shown), 40) for shown in known]
-    figure, all_axes = panels(len(keys), 0.9 + 0.3 * sum(rows) / len(rows), share_x=False)
+    known = {
+        key: shown
+        for key in LABELS
+        if (
+            shown := {
+                n: runs for n, runs in groups.items() if any(r[key] is not None for r in runs)
+            }
+        )
+    }
+    rows = [min(len(shown), 40) for shown in known.values()]
+    figure, all_axes = panels(len(known), 0.9 + 0.3 * sum(rows) / len(rows), share_x=False)
     if grid := all_axes[0].get_gridspec():
         grid.set_height_ratios(rows)
-    for axes, key, shown in zip(all_axes, keys, known, strict=True):
+    for axes, (key, shown) in zip(all_axes, known.items(), strict=True):
         label, scale = LABELS[key]
         for row, (name, runs) in enumerate(shown.items()):
             values = [run[key] * scale for run in runs if run[key] is not None]

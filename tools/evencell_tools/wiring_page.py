@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from textwrap import fill
 
-from evencell_sim.design import least_filter_uf
+from evencell_sim.design import advised_filter_uf
 from evencell_sim.files.board import Board, StageSpec
 from evencell_sim.files.catalog import shipped
 from evencell_sim.hardware_config import needed_roles
@@ -92,7 +92,7 @@ def _sensor_parts(board: Board) -> list[str]:
 def _stage_parts(stage: StageSpec) -> list[str]:
     parts, freq_hz = stage.spec.parts(stage.units), stage.spec.channels(stage.units)[0].freq_hz
     if freq_hz and not any("filters" in part for part in parts):
-        least_uf = 10 * least_filter_uf(freq_hz)
+        least_uf = advised_filter_uf(freq_hz)
         parts.append(f"{least_uf:.0f} uF or more between neighbouring taps, at the converter")
     return parts
 
