@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n auto --dist worksteal
 
-.PHONY: demo test lint wiring clean
+.PHONY: demo quick test long lint wiring clean
 
 demo: .venv/.user
 	$(BIN)/evencell sim --out out/demo
 
+quick: .venv/.dev
+	$(PYTEST) -m 'not (slow or long or emulator)'
+
 test: .venv/.dev
-	$(BIN)/pytest -n auto --dist worksteal
+	$(PYTEST) -m 'not long'
+
+long: .venv/.dev
+	$(PYTEST) -m long
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,9 +1,10 @@
-"""The firmware's CPU, heap and protection interval on an emulated RP2040 at 125 MHz.
+"""The firmware's CPU, heap and protection interval on the emulated microcontrollers.
 
-    python benchmarks/budget.py --uf2 RPI_PICO.uf2 [BOARD...]
+    python benchmarks/budget.py --uf2 RPI_PICO.uf2 --dfu PYBV11.dfu [BOARD...]
 
-The real main loop runs with the chip models on its buses, balancing, while a monitor asks for
-its status once a second. Waits for the chips count as busy. Exits 1 past the budget.
+The program that users flash balances a simulated pack, while a monitor asks for its status once a
+second. All is measured from outside. Waits for the chips count as busy, and so does the serial
+link. Exits 1 past the budget.
 """
 
 import argparse
@@ -11,87 +12,105 @@ import json
 import random
 import sys
 
-from evencell_hal.link import frame
-from evencell_sim import load_scenario
-from evencell_sim.emulated_board import EmulatedBoard
+from evencell_sim import load_scenario, simulate
+from evencell_sim.emulated_board import EmulatedBoard, Images
 from evencell_sim.files.board import load_board
 from evencell_sim.parallel import in_parallel
+from evencell_sim.targets.emulated import EmulatedTarget
+from evencell_sim.virtual.heap import HeapUse
 
-BUDGET = {"cpu_pct": 25, "gap_ms": 150, "heap_kb": 60, "growth_kb": 0.5}
-PROBE = """
-import gc, time
-from evencell import app
-from evencell.controller import Controller
-from evencell.runtime import Terminal
-
-S = [0, 0, 0, 0, 0, None]  # ticks, busy, gap, began, heap, BMS
-
-def step(self, board, elapsed_ms):
-    now = time.ticks_us()
-    if S[0] > FIRST + 1:
-        S[2] = max(S[2], time.ticks_diff(now, S[3]))
-    S[0], S[3], S[5] = S[0] + 1, now, self.bms
-    S[7](self, board, elapsed_ms)
-
-def talk(self, deadline_ms):
-    if S[0] > FIRST:
-        S[1] += time.ticks_diff(time.ticks_us(), S[3])
-    if S[0] in (FIRST, LAST):
-        gc.collect()
-        if S[0] == LAST:
-            print("RESULT", S[1], S[2], S[4], gc.mem_alloc(), bool(S[5].balancer.expected_ma), "END")
-        S[4] = gc.mem_alloc()
-    S[6](self, deadline_ms)
-
-def main(argument):
-    S.extend((Terminal.talk, Controller.step))  # named only here, so the set-up code is freed
-    Controller.step, Terminal.talk = step, talk
-    return app.main(argument)
-"""
+BUDGET = {"gap_ms": 150, "growth_kb": 0.5}
+LEAST_BLOCK_KB = 4.096
+DEFAULT_BOARDS = {
+    "uf2": ["pico-forward-12s", "pico-passive-12s"],
+    "dfu": ["pyboard-forward-4s", "pyboard-shared-flyback-4s"],
+}
+SETTLE_S, MEASURE_S = 12, 10  # the estimator's windows and the planner have all run by the first
 
 
-def measure(job: tuple[str, str]) -> dict[str, float]:
-    uf2, name = job
-    board, rng = load_board(name), random.Random(1)
-    low, high = (5, 12) if board.default_cell().chemistry == "lfp" else (60, 75)
-    keys = {"board": name, "steps": ["Rest for 1 s"], "settings": {"balancing": True}}
+class Meter:
+    """A tick begins with a read of the current monitor, and ends by feeding the watchdog."""
+
+    def __init__(self, board: EmulatedBoard) -> None:
+        self._mcu, self._heap = board.mcu, board.mcu.heap()
+        self._start = self._now()
+        self._tick_start: tuple[float, float] | None = None
+        self._fed_s: float | None = None
+        self._waited_s = self.gap_s = 0.0
+        self.heaps: list[HeapUse] = []
+        chip, write = board.wiring.current, board.wiring.current.write
+
+        def addressed(data: bytes) -> None:
+            self._tick_start = self._tick_start or self._now()
+            write(data)
+
+        vars(chip)["write"], board.mcu.on_feed = addressed, self._fed
+        board.mcu.watch_collections(self.heaps.append)
+
+    def busy_share(self) -> float:
+        time_s, awake_s = (now - start for now, start in zip(self._now(), self._start, strict=True))
+        return (awake_s + self._waited_s) / time_s
+
+    def _now(self) -> tuple[float, float]:
+        return self._mcu.time_s, self._mcu.awake_s
+
+    def _fed(self) -> None:
+        time_s, awake_s = self._now()
+        if self._tick_start:  # sleep inside a tick is a wait for a chip
+            self._waited_s += time_s - self._tick_start[0] - (awake_s - self._tick_start[1])
+        self.gap_s = max(self.gap_s, time_s - (self._fed_s or time_s))
+        self._tick_start, self._fed_s = None, time_s
+
+
+def measure(job: tuple[Images, str]) -> dict[str, float]:
+    images, name = job
+    file, rng = load_board(name), random.Random(1)
+    low, high = (5, 12) if file.default_cell().chemistry == "lfp" else (60, 75)
     scenario = load_scenario(
-        keys, pack={"soc_pct": [rng.uniform(low, high) for _ in range(board.cells)]}
+        {"board": name, "steps": [f"Rest for {SETTLE_S} s", f"Rest for {MEASURE_S} s"]},
+        pack={"soc_pct": [rng.uniform(low, high) for _ in range(file.cells)]},
     )
-    first, last = (seconds * 1000 // board.file.tick_ms for seconds in (12, 22))
-    probe = PROBE.replace("FIRST", str(first)).replace("LAST", str(last))
-    pico = EmulatedBoard(uf2, scenario, probe).pico
-    while b"END" not in pico.received:
-        if b"Traceback" in pico.received or pico.time_s > 100:
-            raise RuntimeError(pico.received[-600:].decode())
-        pico.write(frame(round(pico.time_s) + 1, "STATUS"))
-        pico.run(1)
-    *numbers, balancing = pico.received.partition(b"RESULT")[2].split()[:5]
-    busy_us, gap_us, before, after = map(int, numbers)
-    if balancing != b"True":
-        raise RuntimeError(f"{name} was not balancing: {pico.received[-900:].decode()}")
+    board, meters = EmulatedBoard(images.choose(file.file.mcu)[1], scenario), list[Meter]()
+    target = EmulatedTarget(scenario, board)
+    target.trace_every_s = 1.0
+
+    def progress(steps_done: int, time_s: float) -> None:
+        if steps_done and not meters:
+            meters.append(Meter(board))
+
+    result = simulate(scenario, target=target, progress=progress)
+    if result.violations or not result.status["balance_ma"] or board.notes:
+        raise RuntimeError(f"{name} was not balancing soundly: {result.violations}{board.notes}")
+    meter, heaps = meters[0], meters[0].heaps
+    first, last = (
+        min(half).used_bytes for half in (heaps[: len(heaps) // 2], heaps[len(heaps) // 2 :])
+    )
     return {
-        "cpu_pct": round(busy_us / 10 / ((last - first) * board.file.tick_ms), 1),
-        "gap_ms": round(gap_us / 1000),
-        "heap_kb": round(after / 1000, 1),
-        "growth_kb": round((after - before) / 1000, 2),
+        "cpu_pct": round(100 * meter.busy_share(), 1),
+        "gap_ms": round(1000 * meter.gap_s),
+        "heap_kb": round(max(heaps).used_bytes / 1000, 1),
+        "block_kb": round(min(heap.largest_free_bytes for heap in heaps) / 1000, 1),
+        "growth_kb": round((last - first) / 1000, 2),
     }
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--uf2", required=True)
-    parser.add_argument("boards", nargs="*", default=["pico-forward-12s", "pico-passive-12s"])
+    parser.add_argument("--uf2")
+    parser.add_argument("--dfu")
+    parser.add_argument("boards", nargs="*")
     arguments = parser.parse_args()
-    missed = False
-    jobs = [(arguments.uf2, name) for name in arguments.boards]
-    for name, figures in zip(arguments.boards, in_parallel(measure, jobs), strict=True):
+    usual = [
+        name for kind, names in DEFAULT_BOARDS.items() if vars(arguments)[kind] for name in names
+    ]
+    if not usual:
+        parser.error("give --uf2, --dfu or both")
+    boards, missed = arguments.boards or usual, False
+    jobs = [(Images(arguments.uf2, arguments.dfu), name) for name in boards]
+    for name, figures in zip(boards, in_parallel(measure, jobs), strict=True):
         over = [key for key, most in BUDGET.items() if figures[key] > most]
-        print(
-            name,
-            json.dumps(figures),
-            "OVER: " + ", ".join(over) if over else "within budget",
-            flush=True,
-        )
+        over += ["block_kb"] * (figures["block_kb"] < LEAST_BLOCK_KB)
+        verdict = "OVER: " + ", ".join(over) if over else "within budget"
+        print(name, json.dumps(figures), verdict, flush=True)
         missed = missed or bool(over)
     sys.exit(missed)

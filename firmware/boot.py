@@ -1,3 +1,5 @@
+import gc
+
 import machine
 
 # MicroPython leaves pins as they were across a soft reset, a gate perhaps frozen high.
@@ -11,3 +13,5 @@ except ImportError:
     pass
 else:
     pyb.usb_mode("VCP")  # no USB drive: a computer writing to it would corrupt the records
+    # Collecting early keeps what lives at one end of a small heap, and the other end in one piece.
+    gc.threshold(4096)

@@ -5,10 +5,11 @@ import sys
 if "maintenance" in os.listdir():
     print("evencell is in maintenance with its outputs off; run `evencell flash` to finish")
 else:
-    # `evencell build` links app.py and bench_app.py into these. The heap holds one at a time.
-    program, other, argument = "evencell_live", "evencell_bench", None
+    # `evencell build` links app.py and bench_app.py into one file. Each starts by freeing the
+    # other's code, so the file is loaded afresh for each.
+    program, other, argument = "main", "bench_main", None
     while True:
-        argument = __import__(program).main(argument)
-        del sys.modules[program]
+        argument = getattr(__import__("evencell_linked"), program)(argument)
+        del sys.modules["evencell_linked"]
         gc.collect()
         program, other = other, program

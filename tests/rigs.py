@@ -7,6 +7,7 @@ import sys
 from contextlib import contextmanager
 
 from evencell_sim import load_scenario
+from evencell_sim.files.catalog import shipped
 from evencell_sim.machine.board import SimulatedBoard
 from evencell_sim.targets.link import Link
 from evencell_sim.world import World
@@ -15,9 +16,12 @@ from evencell_sim.world import World
 class Board:
     """A board's real main.py on the simulated machine, with inputs that a test makes up."""
 
-    def __init__(self, name, cell_mv=None, start_ms=0, **keys):
+    def __init__(self, name, cell_mv=None, start_ms=0, files=(), backup_ram=None, **keys):
         self.scenario = load_scenario({"board": name, "steps": ["Rest for 1 s"]} | keys)
         self.simulated = SimulatedBoard(self.scenario, start_ms)
+        self.simulated.files.update(files)
+        if backup_ram:
+            self.simulated.peripherals.backup_ram[:] = backup_ram
         self.wiring, self.link = self.simulated.wiring, Link(self.simulated, "board")
         self.sample = World(self.scenario).sample()
         self.close = self.simulated.close
@@ -40,6 +44,14 @@ class Board:
     def all_low(self):
         pins = self.simulated.pins()
         return not (self.switching() or pins.charge_on or pins.discharge_on or pins.precharge_on)
+
+
+def with_memory(name, chip, folder, **keys):
+    """The path of a shipped board's file, with a memory chip added if one is named."""
+    lines = [f"{key} = {value!r}" for key, value in ({"chip": chip} | keys).items()]
+    table = "\n".join(["\n[memory]", *lines]) if chip else ""
+    (folder / "mine.toml").write_text(shipped("board")[name].read_text() + table)
+    return str(folder / "mine.toml")
 
 
 def evencell(*arguments, **options):

@@ -4,7 +4,7 @@ from evencell.console import Console
 from evencell.controller import Controller
 from evencell.runtime import Terminal, run_guarded
 from evencell.store import BackupFiles, Files
-from evencell_hal.compat import Any, Json, const, forget_setup
+from evencell_hal.compat import Any, Json, const, forget_setup, load
 from evencell_hal.hardware import Hardware
 
 _COLLECT_TICKS = const(10)
@@ -20,11 +20,20 @@ class App(Console):
         self._leaving = self._bench_argument = ""
         ram = port.backup_ram()
         self.controller = Controller(
-            config, Files(port.flush_files), BackupFiles(ram) if ram else None
+            config,
+            Files(port.flush_files, prepare=port.prepare_files),
+            BackupFiles(ram) if ram else None,
+            load("evencell.chip_store").FILES(board.memory) if board.memory else None,
+            False,  # the records are recalled once the set-up code has made room for them
         )
 
     def run(self) -> str:
         """Returns only to hand the board over to a bench run."""
+        forget_setup()
+        self.running().memory.recall()
+        return self._protect()
+
+    def _protect(self) -> str:
         forget_setup()
         port, controller, ticks = self._port, self.running(), 0
         watchdog = port.watchdog()
@@ -41,11 +50,12 @@ class App(Console):
                 deadline_ms = port.ticks_add(port.ticks_ms(), 2)
             self._terminal.talk(deadline_ms)
         self._board.off()
-        controller.memory.save_all()
+        controller.memory.save_all(self._leaving != "bench")
         watchdog.feed()
         self._terminal.talk(port.ticks_add(port.ticks_ms(), 50))
         if self._leaving == "maintenance":
-            Files(port.flush_files, "").write("maintenance", b"evencell flash removes this file\n")
+            # An empty file, for which even a full disk has room.
+            Files(port.flush_files, "", port.prepare_files).write("maintenance", b"")
         if self._leaving != "bench":
             port.reset()
         return self._bench_argument

@@ -33,7 +33,9 @@ class Console:
         return json.dumps({"firmware": __version__, "mode": self.mode, "platform": sys.platform})
 
     def do_status(self, argument: str) -> str:
-        return json.dumps(status(self.running().bms))
+        report = status(self.running().bms)
+        report["settings"] = self.running().memory.settings_state()
+        return json.dumps(report, separators=(",", ":"))
 
     def do_events(self, argument: str) -> str:
         """The count to ask from next time, and a page of the events after the count given."""

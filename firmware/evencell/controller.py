@@ -2,21 +2,32 @@
 
 from evencell.bms import Bms
 from evencell.memory import Memory
+from evencell.shelf import WHEN_ASKED
 from evencell.store import Files
 from evencell_hal.board import Board
 from evencell_hal.compat import Json, const
 
 CONFIG_FORMAT = const(1)
 _SAVE_S = const(60)  # a Pico's flash takes 100,000 erases, spread over 352 blocks
-_SLOW_SAVE_S = const(43200)  # a pyboard's takes 10,000, and every save erases the same sector
 
 
 class Controller:
-    def __init__(self, config: Json, files: Files, backup: "Files | None" = None) -> None:
+    """A board with `backup` RAM is an STM32. A write to its disk erases a sector that also holds
+    the program, so that is done only when the user asks."""
+
+    def __init__(
+        self,
+        config: Json,
+        files: Files,
+        backup: "Files | None" = None,
+        chip: "Files | None" = None,
+        recall: bool = True,
+    ) -> None:
         if config["format"] != CONFIG_FORMAT:
             raise ValueError("the configuration is from another release; flash the board again")
         self.bms = Bms(config)
-        self.memory = Memory(self.bms, files, _SLOW_SAVE_S if backup else _SAVE_S, backup)
+        save_every_s = WHEN_ASKED if backup else _SAVE_S
+        self.memory = Memory(self.bms, files, save_every_s, backup, chip, recall)
         self._resumed = False
 
     def step(self, board: Board, elapsed_ms: int) -> None:
@@ -25,5 +36,6 @@ class Controller:
             self._resumed = True
             self.memory.resume()
         if self.memory.due(elapsed_ms):
-            board.pause()  # a flash write stalls the processor
+            if self.memory.will_stall():
+                board.pause()
             self.memory.save()

@@ -33,7 +33,7 @@ class EventLog:
         """Take up a saved log."""
         self.count = count - len(rows)
         for row in rows:
-            self._rows[self.count % SIZE] = row
+            self._rows[self.count % SIZE][:] = row
             self.count, self.time_s = self.count + 1, row[0]
         self.add("restarted")
 

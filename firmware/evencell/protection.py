@@ -58,6 +58,10 @@ class Protection:
         """For a fault that was found outside the table's own measurements."""
         self._trip(self.rule(name), 0)
 
+    def warn(self, name: str, present: bool) -> None:
+        """For a warning whose cause lies outside the table's own measurements."""
+        self._levels[self.rules.index(self.rule(name))] = int(present)
+
     def latch(self, name: str, cell: int = 0) -> None:
         rule = self.rule(name)
         if rule.state != LATCHED or rule.cell != cell:

@@ -83,4 +83,5 @@ def default_rules(config: Json) -> list[Rule]:
         Rule("channel_stuck", "", DISCHARGE | DRAW | FEED, 1, (0, 0, 0), 0),
         Rule("cell_leak", "", CHARGE | DRAW | FEED, 1, (0, 0, 0), 0),
         Rule("storage", "", EVERYTHING, 1, (0, 0, 0), 0),
+        Rule("unsaved", "", 0, 1, (0, 1, 0), 0),  # only ever a warning
     ]

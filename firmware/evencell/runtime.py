@@ -6,7 +6,7 @@ import sys
 from evencell.server import Server
 from evencell_hal.compat import Any, Json, const, load
 
-_RESCUE_US = const(3000000)
+_RESCUE_MS = const(3000)  # time for a computer to find the port and send Ctrl-C
 
 
 class Terminal:
@@ -26,6 +26,8 @@ class Terminal:
             if self._sent < len(self._reply):
                 if port.write_byte(self._reply[self._sent]):
                     self._sent += 1
+                    if self._sent == len(self._reply):
+                        self._reply = b""
                     continue
                 left_ms = 1
             if (byte := port.read_byte(left_ms)) >= 0:
@@ -41,15 +43,19 @@ def run_guarded(program: Any, make_board: Any, argument: "str | None") -> str:
     board = None
     try:
         if argument is None and port.reset_by_watchdog():
-            port.sleep_us(_RESCUE_US)  # so that firmware that keeps crashing can be replaced
+            # So that firmware that keeps crashing can be replaced. Not `sleep_us`, in which a Pico
+            # with MicroPython 1.23 does not serve USB.
+            port.sleep_ms(_RESCUE_MS)
         port.catch_ctrl_c(True)
         board = make_board(port, spec, config)
+        port.forget_spec()
         running = program(port, board, config, argument)
         config.clear()  # the stack may still point at it
         result: str = running.run()
         return result
     except Exception:
         port.all_low()
+        port.watchdog()  # it restarts the board, even one that failed while starting
         sys.stdout.write("evencell has failed; all outputs are off\n")
         raise
     finally:

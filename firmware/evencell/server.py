@@ -27,19 +27,20 @@ class Server:
                 self._write(frame(0, "AGAIN"))
                 return
             self._request = self._reply = b""  # free them before the work
-            self._reply = frame(parts[1], self._answer(parts[0], parts[2]))
+            verdict, answer = self._answer(parts[0], parts[2])
+            self._reply = frame(parts[1], answer, verdict)
             self._request = line
         self._write(self._reply)
 
-    def _answer(self, version: bytes, text: str) -> str:
+    def _answer(self, version: bytes, text: str) -> tuple[str, str]:
         if version != VERSION:
-            return "ERROR this board speaks " + VERSION.decode()
+            return "ERROR ", "this board speaks " + VERSION.decode()
         command, _, argument = text.partition(" ")
         method = getattr(self.handler, "do_" + command.lower(), None) if len(command) < 12 else None
         if method is None:
-            return "ERROR unknown command " + command[:12]
+            return "ERROR ", "unknown command " + command[:12]
         try:
-            return f"OK {method(argument)}"
+            return "OK ", method(argument)
         except Exception as error:  # no line may end the firmware
             self.handler.failed()
-            return f"ERROR {error if isinstance(error, ValueError) else repr(error)}"
+            return "ERROR ", str(error) if isinstance(error, ValueError) else repr(error)

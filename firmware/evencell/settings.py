@@ -43,6 +43,8 @@ class Settings:
         self.gain_ppm = [0] * config["cells"]
         self.calibrated = False
         self.update(config["settings"])
+        # A flag for each setting that the user has set: their names would crowd the heap.
+        self._changed = bytearray(len(_TABLE) + 4 * len(self._rules) + 2 * config["cells"])
 
     def name(self, index: int) -> str:
         """The name of each setting in turn, then "". A list of them would crowd the heap."""
@@ -77,6 +79,16 @@ class Settings:
                 self._store(name, value)
             raise
         self.calibrated = any(self.offset_mv) or any(self.gain_ppm)
+
+    def change(self, changes: Json) -> None:
+        """As `update`, for what the user sets on top of the configuration."""
+        self.update(changes)
+        for index in range(len(self._changed) if changes else 0):
+            self._changed[index] |= self.name(index) in changes
+
+    def changes(self) -> Json:
+        names = [self.name(index) for index, changed in enumerate(self._changed) if changed]
+        return {name: self.describe(name)[0] for name in names}
 
     def _find(self, name: str) -> tuple[Any, Any, Any, Any]:
         for row in _TABLE:

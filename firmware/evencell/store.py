@@ -10,14 +10,24 @@ from binascii import crc32
 from evencell_hal.compat import Any, Json, const
 
 FORMAT = const(1)
+FRAMING_BYTES = const(64)  # a line's head and a log's keys take less, and leave a word spare
+ROOM_BYTES = const(2048)  # enough for a whole log of our own events
 _ENOENT = const(2)
+_PIECE_BYTES = const(64)
 
 
 class Files:
-    """Whole small files, in the board's own filesystem."""
+    """Whole small files, in the board's own filesystem.
 
-    def __init__(self, flush: Any, prefix: str = "state_") -> None:
-        self._flush, self._prefix = flush, prefix
+    `prepare` is called before each write, and `flush` after it.
+    """
+
+    room_bytes = ROOM_BYTES  # a log is cut to this
+    save_every_s = 0  # for a place that wears out: the least time between saves, on average
+    busy = False  # a write has begun, and needs calls of `work` to finish
+
+    def __init__(self, flush: Any, prefix: str = "state_", prepare: Any = None) -> None:
+        self._flush, self._prefix, self._prepare = flush, prefix, prepare
 
     def read(self, name: str) -> "bytes | None":
         try:
@@ -27,9 +37,16 @@ class Files:
             return None if error.args[0] == _ENOENT else b""
 
     def write(self, name: str, data: bytes) -> None:
-        with open(self._prefix + name, "wb") as file:
-            file.write(data)
-        self._flush()
+        if self._prepare:
+            self._prepare()
+        try:
+            with open(self._prefix + name, "wb") as file:
+                file.write(data)
+        finally:
+            self._flush()
+
+    def work(self) -> None:
+        """Go on with a write that has begun."""
 
 
 class RamFiles(Files):
@@ -46,29 +63,50 @@ class RamFiles(Files):
 
 
 class BackupFiles(Files):
-    """The two files of one record, in the halves of a battery-backed RAM."""
+    """The files of the state and the log, in the quarters of a battery-backed RAM.
+
+    Each ends at a zero byte.
+    """
 
     def __init__(self, ram: Any) -> None:
-        self._ram = ram
+        self._ram = memoryview(ram)
+        self.room_bytes = len(ram) // 4
 
     def read(self, name: str) -> "bytes | None":
-        start = len(self._ram) // 2 * name.endswith("b")
-        return bytes(self._ram[start : start + len(self._ram) // 2]).split(b"\0")[0] or None
+        """Copies only the record: a board has no block of memory to spare for more."""
+        start = self._start_of(name)
+        if self._get(start, 4) != b"EVS ":
+            return None
+        # A state that was saved before there was a log here may fill both their quarters.
+        for length in range(0, self.room_bytes * (1 if "log" in name else 2), _PIECE_BYTES):
+            if (end := self._get(start + length, _PIECE_BYTES).find(b"\0")) >= 0:
+                return self._get(start, length + end)
+        return None
 
     def write(self, name: str, data: bytes) -> None:
-        start = len(self._ram) // 2 * name.endswith("b")
-        if len(data) >= len(self._ram) // 2:
+        if len(data) >= self.room_bytes:
             raise OSError("too long")
-        for offset, byte in enumerate(data + b"\0"):
-            self._ram[start + offset] = byte
+        self._put(self._start_of(name), data)
+
+    def _start_of(self, name: str) -> int:
+        return self.room_bytes * (2 * name.endswith("b") + ("log" in name))
+
+    def _get(self, start: int, count: int) -> bytes:
+        return bytes(self._ram[start : start + count])
+
+    def _put(self, start: int, data: bytes) -> None:
+        self._ram[start : start + len(data)] = data
+        self._ram[start + len(data)] = 0
 
 
-def _parse(data: "bytes | None") -> "tuple[int, int, bytes] | None":
-    """Format, sequence and JSON, or None for a file that is missing or damaged."""
+def _parse(data: bytes) -> "tuple[int, int, int] | None":
+    """Format, sequence and where the JSON starts, or None for a damaged file."""
     try:
-        magic, version, sequence, checksum, text = (data or b"").split(b" ", 4)
-        if magic == b"EVS" and int(checksum.decode(), 16) == crc32(text, crc32(sequence)):
-            return int(version.decode()), int(sequence.decode()), text
+        magic, version, sequence, checksum, _ = data[:FRAMING_BYTES].split(b" ", 4)
+        start = len(magic) + len(version) + len(sequence) + len(checksum) + 4
+        expected = crc32(memoryview(data)[start:], crc32(sequence))
+        if magic == b"EVS" and int(checksum.decode(), 16) == expected:
+            return int(version.decode()), int(sequence.decode()), start
     except ValueError:
         pass
     return None
@@ -81,13 +119,13 @@ class Record:
 
     def load(self) -> "Json | None":
         """The newest whole copy, or None if none was ever saved. Otherwise raises ValueError."""
-        newest, present = None, 0
-        for slot in "ab":
-            data = self._files.read(self._name + "_" + slot)
+        newest, name, present = None, "", 0
+        for slot in ("_a", "_b"):
+            data = self._files.read(self._name + slot)
             present += data is not None
-            copy = _parse(data)
+            copy, data = _parse(data or b""), None  # a board has room for one copy at a time
             if copy and (newest is None or copy[1] > newest[1]):
-                newest = copy
+                newest, name = copy, self._name + slot
         if newest is None:
             if present == 2:  # one bad file alone is a first save that was cut short
                 raise ValueError("damaged")
@@ -95,11 +133,12 @@ class Record:
         self._sequence = newest[1]
         if newest[0] != FORMAT:
             raise ValueError("newer")
-        content: Json = json.loads(newest[2])
+        content: Json = json.loads((self._files.read(name) or b"")[newest[2] :])
         return content
 
     def save(self, content: Json) -> None:
-        text, sequence = json.dumps(content).encode(), str(self._sequence + 1).encode()
+        text = json.dumps(content, separators=(",", ":")).encode()
+        sequence = str(self._sequence + 1).encode()
         head = f"EVS {FORMAT} {self._sequence + 1} {crc32(text, crc32(sequence)):08x} "
         self._files.write(self._name + "_" + "ab"[self._sequence % 2], head.encode() + text)
         self._sequence += 1

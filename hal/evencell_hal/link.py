@@ -10,10 +10,14 @@ _NEWLINE = const(10)
 _RETURN = const(13)
 
 
-def frame(sequence: int, text: str) -> bytes:
-    """The leading newline ends any fragment that noise left in the peer's buffer."""
-    body = VERSION + f" {sequence} {text}".encode()
-    return b"\n" + body + f" *{crc32(body):08x}\n".encode()
+def frame(sequence: int, text: str, verdict: str = "") -> bytes:
+    """The leading newline ends any fragment that noise left in the peer's buffer.
+
+    `verdict` goes before the text.
+    """
+    head, data = VERSION + f" {sequence} {verdict}".encode(), text.encode()
+    # Joined at once: each copy of a long reply takes a piece of a board's last free block.
+    return b"".join((b"\n", head, data, f" *{crc32(data, crc32(head)):08x}\n".encode()))
 
 
 def unframe(line: bytes) -> "tuple[bytes, int, str] | None":

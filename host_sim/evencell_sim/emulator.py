@@ -1,13 +1,20 @@
 """A Raspberry Pi Pico in rp2040py, stepped by the caller."""
 
+from collections.abc import Callable
 from pathlib import Path
-from time import monotonic
 from typing import Any
 
 from evencell_sim.errors import InputError
 from evencell_sim.machine.wiring import Wiring
+from evencell_sim.virtual.emulated_mcu import NEEDS_EXTRA, EmulatedMcu
+from evencell_sim.virtual.heap import Heap, HeapUse
+from evencell_sim.virtual.i2c_bus import I2cBus
+from evencell_sim.virtual.pico_outputs import CLOCK_HZ, PicoOutputs, Tapped
+from evencell_sim.virtual.signals import Signal
 
 _FLASH_ADDRESS = 0x10000000
+_RAM_ADDRESS, _WATCHDOG, _WATCHDOG_LOAD = 0x20000000, 0x40058, 0x04
+_GARBAGE_BYTES = 4096  # more than the interpreter ever frees at once without collecting
 _FS_OFFSET, _FS_BLOCKS, _BLOCK_BYTES = 0xA0000, 352, 4096
 
 
@@ -25,10 +32,9 @@ def _filesystem(files: dict[str, bytes]) -> bytes:
     return bytes(disk.context.buffer)
 
 
-class Pico:
-    """Also a `Stream`: the emulator runs only while someone waits on it."""
-
+class Pico(EmulatedMcu):
     def __init__(self, uf2: str | Path | None, files: dict[str, bytes] | None = None) -> None:
+        super().__init__()
         if uf2 is None:
             raise InputError(
                 "the emulator needs --uf2 PATH: the RPI_PICO image from micropython.org"
@@ -42,9 +48,7 @@ class Pico:
 
             disk = _filesystem(files) if files else b""
         except ImportError:
-            raise InputError(
-                'the emulator is an extra: run pip install ".[emulator]" in the checkout'
-            ) from None
+            raise InputError(NEEDS_EXTRA) from None
         self._device = BaseDevice(board=BoardSpec(image=Path(uf2)))
         self.mcu: Any = self._device.mcu
         self.mcu.logger.error = lambda *_: None
@@ -56,20 +60,70 @@ class Pico:
         usb = self.mcu.usb_ctrl
         self._answer_read, usb.on_endpoint_read = usb.on_endpoint_read, self._hold_read
         self._held: tuple[int, int] | None = None
-        self._to_board, self.received = bytearray(), bytearray()
         self._device.cdc.on_serial_data = self.received.extend
+        self.mcu.peripherals[_WATCHDOG] = Tapped(self.mcu.watchdog, self._watchdog_written)
+        self._after_step: Callable[[], None] = lambda: None
+        self._link_adc: tuple[int, Wiring] | None = None
 
     @property
     def time_s(self) -> float:
         return float(self.mcu.clock.nanos) * 1e-9
 
+    @property
+    def awake_s(self) -> float:
+        return float(self.mcu.core.cycles) / CLOCK_HZ
+
+    def average_outputs(self, pins: list[Any]) -> None:
+        self._outputs = PicoOutputs(self.mcu, pins, lambda: self.on_outputs())
+
+    def signal(self, pin: Any) -> Signal:
+        return self._outputs.signal(pin)
+
+    def cut_power(self) -> None:
+        from rp2040py.device.base_device import ResetCause
+
+        self._device.hard_reset(cause=ResetCause.POWER_ON)
+        self._to_board.clear()
+        self._held = None
+        self.on_outputs()
+
+    def heap(self) -> Heap:
+        def read(address: int, count: int) -> bytes:
+            start = address - _RAM_ADDRESS
+            return bytes(self.mcu.sram[start : start + count])
+
+        return Heap(read, _RAM_ADDRESS, len(self.mcu.sram))
+
+    def watch_collections(self, tell: Callable[[HeapUse], None]) -> None:
+        """rp2040py has no hooks on memory. So this looks after each step, and may be a step late."""
+        heap = self.heap()
+        most, before = 0, heap.use()
+
+        def look() -> None:
+            nonlocal most, before
+            now = heap.use()
+            if most - _GARBAGE_BYTES > before.used_bytes <= now.used_bytes:  # the sweep has ended
+                tell(before)
+                most = 0
+            most, before = max(most, now.used_bytes), now
+
+        self._after_step = look
+
+    def _watchdog_written(self, offset: int) -> None:
+        if offset == _WATCHDOG_LOAD:
+            self.on_feed()
+
     def step(self) -> None:
         """Run for 5 ms, of the board's time or of ours, whichever ends first."""
+        if self._link_adc:
+            channel, wiring = self._link_adc
+            self.mcu.adc.channel_values[channel] = wiring.link_u16() >> 4
         if self._held and self._to_board and self._device.cdc._initialized:
             self._hold_read(*self._held)
         self._device.simulator.stopped = False
         self._brake.schedule(5_000_000)
         self._device.simulator._execute_batch()
+        self._after_step()
 
     def step_exactly(self, cycles: int = 20_000) -> None:
         """Far slower than `step`, in which PIO gets only one cycle for each instruction."""
@@ -89,29 +143,13 @@ class Pico:
         if not (endpoint and self._held):
             self._answer_read(endpoint, size)
 
-    def run(self, seconds: float) -> None:
-        end_s = self.time_s + seconds
-        while self.time_s < end_s:
-            self.step()
-
-    def write(self, data: bytes) -> None:
-        self._to_board += data
-
-    def read(self, timeout_s: float) -> bytes:
-        deadline_s = monotonic() + timeout_s
-        self.step()
-        while not self.received and monotonic() < deadline_s:
-            self.step()
-        data, self.received[:] = bytes(self.received), b""
-        return data
-
     def connect(self, wiring: Wiring, spec: dict[str, Any]) -> None:
-        """Put a board's chips on the buses."""
-        self.mcu.adc.channel_values[spec["link_adc"] - 26] = wiring.link_u16() >> 4
+        self._link_adc = spec["link_adc"] - 26, wiring
         self._connect_i2c(wiring, self.mcu.i2c[spec["i2c"]])
         if not wiring.spi:
             return
         spi, selected = self.mcu.spi[spec["spi"]], []
+        chips_drive_gates = any("driver" in channel for channel in spec["channels"])
 
         def follow(device: Any) -> Any:
             def changed(state: Any, before: Any) -> None:
@@ -121,6 +159,8 @@ class Pico:
                 elif device in selected:
                     selected.remove(device)
                     device.deselect()
+                    if chips_drive_gates:
+                        self.on_outputs()
 
             return changed
 
@@ -132,36 +172,16 @@ class Pico:
 
     @staticmethod
     def _connect_i2c(wiring: Wiring, i2c: Any) -> None:
-        written, reply = bytearray(), bytearray()
-        chip: list[Any] = [None]
-
-        def flush() -> None:
-            if written and chip[0]:
-                chip[0].write(bytes(written))
-            written.clear()
-            reply.clear()
-
-        def connect(address: int, mode: Any) -> None:
-            flush()
-            chip[0] = wiring.i2c.get(address)
-            i2c.complete_connect(chip[0] is not None)
+        bus = I2cBus(wiring.i2c)
 
         def write(byte: int) -> None:
-            written.append(byte)
+            bus.write(byte)
             i2c.complete_write(True)
 
-        def read(ack: bool) -> None:
-            if not reply and chip[0]:
-                reply.extend(chip[0].read(5))
-            i2c.complete_read(reply.pop(0))
-
         def stop() -> None:
-            flush()
+            bus.stop()
             i2c.complete_stop()
 
-        i2c.on_connect, i2c.on_write_byte, i2c.on_read_byte, i2c.on_stop = (
-            connect,
-            write,
-            read,
-            stop,
-        )
+        i2c.on_connect = lambda address, mode: i2c.complete_connect(bus.start(address))
+        i2c.on_read_byte = lambda ack: i2c.complete_read(bus.read())
+        i2c.on_write_byte, i2c.on_stop = write, stop

@@ -3,6 +3,7 @@
 from typing import Any
 from zlib import crc32
 
+from evencell_sim.capacity import state_bytes
 from evencell_sim.circuits import Channel
 from evencell_sim.config import Firmware
 from evencell_sim.errors import InputError
@@ -15,6 +16,7 @@ OUTPUT_SHUNT_OHM = 0.05
 _DRIVERS = {"bleed": "ltc6811", "ltc3300": "ltc3300"}
 _SPI_CHIPS = {"monitor_cs": "ltc6811", "balancer_cs": "ltc3300", "can_cs": "mcp2515"}
 _PIO_HZ = 125e6
+_EEPROM_SAVE_S = 180  # two copies of a million writes each then last eleven years
 _BUS_LIMIT_V = {"ina226": 36.0, "ina228": 85.0}
 _SHUNT_LIMIT_V = {"ina226": 0.08192, "ina228": 0.16384}
 
@@ -75,6 +77,8 @@ def _check_ranges(board: Board, cell: CellType) -> None:
             raise InputError(
                 "monitor.chip: ADS1115s have 16 inputs and no bleed switches; use ltc6811"
             )
+    if file.memory and state_bytes(board.cells) > 1024 * file.memory.size_kb // 4:
+        raise InputError(f"memory.size_kb: is too small for {board.cells} cells; use a larger chip")
     if sum(channel.kind == "pattern" for channel in board.channels) > 8:
         raise InputError("cells: a Pico has 8 PIO state machines; use fewer cells")
 
@@ -96,7 +100,7 @@ def board_config(board: Board, cell: CellType, firmware: Firmware) -> dict[str, 
         pins.require(roles)
         _check_ranges(board, cell)
         channels = [_channel(board, index, *pair) for index, pair in enumerate(pins.channel_pins())]
-    hardware = {role: pins.roles[role] for role in roles} | {
+    hardware: dict[str, Any] = {role: pins.roles[role] for role in roles} | {
         "port": pins.mcu.port,
         **pins.buses,
         "outputs": [*pins.gates, *(pins.roles[role] for role in roles[:3])],
@@ -117,4 +121,9 @@ def board_config(board: Board, cell: CellType, firmware: Firmware) -> dict[str, 
         "pause_us": round(1000 * board.pause_ms),
     }
     wiring = crc32(repr((hardware, firmware.config["stages"], cell.chemistry)).encode()) >> 2
+    if file.memory:  # no part of the wiring's checksum: adding one must not turn the balancer off
+        hardware["memory"] = file.memory.model_dump(exclude={"size_kb"}) | {
+            "size_bytes": 1024 * file.memory.size_kb,
+            "save_every_s": _EEPROM_SAVE_S if file.memory.chip == "eeprom" else 0,
+        }
     return firmware.config | {"wiring": wiring, "tick_ms": file.tick_ms, "hardware": hardware}

@@ -56,7 +56,7 @@ class Run:
 
     def rest_a_step(self) -> None:
         """Go on after `play`, with no load and no record."""
-        self.world.step(self.drive, 0.0, self._step_s)
+        self._step_world(0.0, self._step_s)
         self._tick(round(self._step_s * 1000))
 
     def _play_step(self, step: Step, load: Load) -> None:
@@ -72,7 +72,7 @@ class Run:
             if ended_by or time_ms >= end_ms:
                 break
             before_v = world.volts
-            world.step(self.drive, demand_a, step_ms / 1000)
+            self._step_world(demand_a, step_ms / 1000)
             time_ms += step_ms
             charge_as += world.pack_a * step_ms / 1000
             self._tick(step_ms)
@@ -87,6 +87,14 @@ class Run:
                 "ended_by": ended_by or "time",
             }
         )
+
+    def _step_world(self, demand_a: float, step_s: float) -> None:
+        world, target = self.world, self.target
+        if target.run_share is not None:
+            world.run_share = target.run_share
+        for gates in target.other_gates:
+            world.judge(gates)
+        world.step(self.drive, demand_a, step_s)
 
     def _ended_by(self, step: Step, load: Load, demand_a: float, begun: bool) -> str | None:
         world, drive = self.world, self.drive
@@ -136,11 +144,13 @@ class Run:
         if self.inverter:
             self.inverter.hear(drive.frames)
         if drive.event_count != self._event_count:
-            rows = self.target.events(self._event_count)
-            restarts = [index for index, row in enumerate(rows) if row[1] == "restarted"]
-            for row in rows[max(restarts, default=0) :]:  # what comes before was only recalled
-                self._add_event(dict(zip(FIELDS, row, strict=True)))
+            self._take_events(self.target.events(self._event_count))
             self._event_count = drive.event_count
+
+    def _take_events(self, rows: list[list[Any]]) -> None:
+        restarts = [index for index, row in enumerate(rows) if row[1] == "restarted"]
+        for row in rows[max(restarts, default=0) :]:  # what comes before was only recalled
+            self._add_event(dict(zip(FIELDS, row, strict=True)))
 
     def _inject_faults(self) -> None:
         faults = self.world.faults
@@ -189,6 +199,7 @@ class Run:
         if world.time_s > self._traced_s:
             self._record()
         result.status = status = self.target.status()
+        self._take_events(self.target.last_events(self._event_count))
         last = result.steps[-len(self.scenario.steps) :]
         result.usable_wh = sum(-row["energy_wh"] for row in last if row["charge_ah"] < 0) or 0.0
         result.duration_s = round(world.time_s, 3)
@@ -209,6 +220,7 @@ class Run:
         result.notes = [
             note for profile in self.scenario.profiles.values() for note in profile.notes
         ]
+        result.notes += self.target.notes
         nominal_ah = self.scenario.cell.capacity_ah
         if any(not 0.3 <= cell.capacity_ah / nominal_ah <= 1.5 for cell in world.cells):
             result.notes.append(
@@ -226,6 +238,7 @@ def simulate(
     progress: Progress | None = None,
     uf2: str | Path | None = None,
     drive_pins: bool = False,
+    dfu: str | Path | None = None,
     **changes: Any,
 ) -> Result:
     """Run a shipped scenario, a file or a dictionary. Keywords replace its keys.
@@ -236,5 +249,5 @@ def simulate(
     loaded = load_scenario(scenario, **changes)
     if not isinstance(target, str):
         return Run(loaded, target, progress).play()
-    with open_target(target, loaded, uf2, drive_pins) as opened:
+    with open_target(target, loaded, uf2, drive_pins, dfu) as opened:
         return Run(loaded, opened, progress).play()

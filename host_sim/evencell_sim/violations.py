@@ -1,5 +1,6 @@
 """Records every way in which the pins would have harmed real hardware."""
 
+from collections.abc import Callable
 from typing import Any
 
 from evencell.rules import default_rules
@@ -32,6 +33,7 @@ class Violations:
         self._timers: dict[tuple[str, int], tuple[float, int]] = {}
         self._last_s = 0.0
         self.found: dict[tuple[str, int | None], dict[str, Any]] = {}
+        self.on_new: Callable[[dict[str, Any]], None] = lambda record: None
 
     @property
     def watching(self) -> bool:
@@ -42,7 +44,8 @@ class Violations:
         """`cell` counts from 0. Only the first of each kind on each cell is kept."""
         number = None if cell is None else cell + 1
         record = {"time_s": round(time_s, 3), "name": name, "cell": number, "detail": detail}
-        self.found.setdefault((name, cell), record)
+        if self.found.setdefault((name, cell), record) is record:
+            self.on_new(record)
 
     def watch(
         self,

@@ -7,6 +7,7 @@ from evencell_hal.records import Drive, Gates, Sample
 from evencell_sim.cell import SimCell
 from evencell_sim.circuits import Flow
 from evencell_sim.faults import Faults
+from evencell_sim.files.board import StageSpec
 from evencell_sim.files.scenario import Scenario
 from evencell_sim.sensors import Sensors
 from evencell_sim.violations import Violations
@@ -76,6 +77,10 @@ class World:
         self.balancer_c += (settled_c - self.balancer_c) * step_s / (_BALANCER_TAU_S + step_s)
         self.violations.watch(self.time_s, cells, self.volts, amps, self.faults.blinding)
 
+    def judge(self, gates: list[Gates]) -> None:
+        """Record the harm in a state of the gates that was too brief to move any charge."""
+        self._flows(gates, self.quiet_v(), [cell.series_ohm for cell in self.cells], 0.0)
+
     def charge_link(self, drive: Drive, step_s: float) -> None:
         if drive.discharge_on:
             if self.link_share < _INRUSH_SHARE:
@@ -129,7 +134,19 @@ class World:
             return 0.0
         running_a, lost_w, mains_w, self.output_a = list(self._idle), 0.0, 0.0, []
         emf_v, ohms = self.quiet_v(), [cell.series_ohm for cell in self.cells]
-        channel = 0
+        for stage, flow in self._flows(gates, emf_v, ohms, step_s):
+            for index in range(stage.first, stage.first + stage.units * stage.span):
+                running_a[index] += flow.amps[(index - stage.first) // stage.span]
+            lost_w, mains_w = lost_w + flow.lost_w, mains_w + flow.mains_w
+            self.output_a += flow.output_a or [0.0] * stage.spec.outputs(stage.units)
+        self._account(running_a, emf_v, ohms, lost_w, mains_w, step_s * self.run_share)
+        return lost_w * self.run_share
+
+    def _flows(
+        self, gates: list[Gates], emf_v: list[float], ohms: list[float], step_s: float
+    ) -> list[tuple[StageSpec, Flow]]:
+        """Each stage's flow. Its harms are recorded."""
+        channel, flows = 0, []
         for (stage, circuit), count in zip(self.stages, self._channels, strict=True):
             own, channel = gates[channel : channel + count], channel + count
             first, end, span = stage.first, stage.first + stage.units * stage.span, stage.span
@@ -140,16 +157,13 @@ class World:
             flow = Flow([0.0] * stage.units)
             if any([pattern.running() for pattern in own]):
                 flow = circuit.flow(own, [max(v, 0.2) for v in unit_v], unit_ohm)
-                circuit.elapse(flow, step_s)
+                if step_s:
+                    circuit.elapse(flow, step_s)
             for name, unit, detail in flow.harms:
                 cell = None if unit is None else first + unit * span
                 self.violations.add(self.time_s, name, cell, detail)
-            for index in range(first, end):
-                running_a[index] += flow.amps[(index - first) // span]
-            lost_w, mains_w = lost_w + flow.lost_w, mains_w + flow.mains_w
-            self.output_a += flow.output_a or [0.0] * stage.spec.outputs(stage.units)
-        self._account(running_a, emf_v, ohms, lost_w, mains_w, step_s * self.run_share)
-        return lost_w * self.run_share
+            flows.append((stage, flow))
+        return flows
 
     def _account(
         self,

@@ -21,6 +21,7 @@ UNEVEN = {
 
 
 @pytest.mark.parametrize("name", shipped("board"))
+@pytest.mark.slow
 def test_every_board_balances_from_its_main_py_as_on_the_host(name):
     cells = load_board(name).cells
     scenario = {
@@ -61,6 +62,29 @@ def test_a_hang_ends_in_a_watchdog_reset_with_the_pins_low_and_then_a_restart(bo
     assert board.all_low()
     board.run(12)
     assert board.switching()
+
+
+def test_after_a_watchdog_reset_ctrl_c_reaches_the_prompt(board):
+    """The simulated machine is deaf in `sleep_us`, as a Pico with MicroPython 1.23 is."""
+    board.simulated.interrupt("hang")
+    board.simulated.run(board.simulated.peripherals.watchdog_s + 1)
+    began_s = board.simulated.peripherals.time_s
+    board.simulated.interrupt(KeyboardInterrupt())
+    assert board.simulated.peripherals.time_s == began_s
+    board.simulated.run(20)
+    assert isinstance(board.simulated.error, KeyboardInterrupt) and board.all_low()
+    assert board.simulated.peripherals.bite_s == float("inf")
+
+
+def test_a_board_that_fails_while_starting_tries_again(board):
+    config = board.simulated.files["config.json"]
+    board.simulated.files["config.json"] = config.replace(b'"stages"', b'"lost"')
+    board.simulated.interrupt("reset")
+    board.simulated.run(1)
+    assert isinstance(board.simulated.error, KeyError) and board.all_low()
+    board.simulated.files["config.json"] = config
+    board.simulated.run(12)
+    assert board.simulated.pins().discharge_on
 
 
 def test_ctrl_c_stops_the_balancer_but_not_protection(board):

@@ -11,6 +11,8 @@ from evencell_sim.run import Run
 from evencell_sim.targets import Target, open_target
 from support import data_path, names, need_micropython
 
+pytestmark = pytest.mark.slow
+
 PANASONIC, A123 = "panasonic-18650pf", "a123-26650"
 
 

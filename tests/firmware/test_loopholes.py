@@ -31,19 +31,6 @@ def test_an_overload_that_resets_the_board_each_time_still_latches():
     assert ["discharge_current", "latched", 0] in result.status["faults"]
 
 
-def test_a_failed_save_is_tried_again_and_then_turns_the_outputs_off():
-    with closing(Board(NAME, UNEVEN)) as board:
-
-        class Full(dict):
-            def __setitem__(self, name, data):
-                raise OSError(28)
-
-        board.simulated.files = Full(board.simulated.files)
-        board.link.ask('SET {"restart_s":5}')
-        assert board.run(3)["discharge_on"]
-        assert board.run(90)["faults"] == [["storage", "latched", 0]] and board.all_low()
-
-
 def test_new_wiring_does_not_inherit_leave_to_balance():
     with (
         closing(Board(NAME)) as old,

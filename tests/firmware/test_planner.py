@@ -4,6 +4,8 @@ from evencell_sim import load_scenario, optimum, simulate
 from evencell_sim.packs import random_pack
 from support import names, need_micropython
 
+pytestmark = pytest.mark.slow
+
 SELECTING = [
     "pico-dual-flyback-6s",
     "pico-shared-flyback-4s",
@@ -105,6 +107,7 @@ def test_groups_are_levelled_inside_and_between(target):
     assert result.spread_pct < 1 and not result.violations and not names(result, "latched")
 
 
+@pytest.mark.long
 def test_96_cells_balance():
     result = simulate("large-pack", steps=REST, step_s=10)
     assert result.spread_pct < 1.5 and not result.violations and not names(result, "latched")

@@ -79,6 +79,7 @@ def test_a_power_cut_at_any_byte_on_real_littlefs_leaves_the_old_record_or_the_n
     assert output.splitlines()[-1] == "[False, True]"
 
 
+@pytest.mark.long
 def test_ten_years_of_saves_fit_a_picos_flash():
     # 30 days at the most that the firmware allows itself, a save a minute, on the 352 blocks.
     wear = """

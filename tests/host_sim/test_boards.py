@@ -4,6 +4,8 @@ from evencell_sim import InputError, load_scenario, simulate
 from evencell_sim.files.board import load_board
 from support import names, need_micropython
 
+pytestmark = pytest.mark.slow
+
 PAPER_POLICIES = {
     "pico-dual-flyback-6s": "select-cell",
     "pico-shared-flyback-4s": "threshold",
@@ -34,7 +36,7 @@ def outlier_run(board, cell, target):
     return simulate(scenario, target=target)
 
 
-@pytest.mark.parametrize("target", ["host", "micropython"])
+@pytest.mark.parametrize("target", ["host", pytest.param("micropython", marks=pytest.mark.long)])
 @pytest.mark.parametrize("board", PAPER_POLICIES)
 def test_each_cell_in_turn_as_the_outlier_converges(board, target):
     if target == "micropython":

@@ -2,6 +2,8 @@ import pytest
 
 from evencell_sim.campaign import run_case
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("first", range(0, 60, 20))
 def test_a_slice_of_the_campaign_has_no_violation(first):
@@ -16,5 +18,6 @@ def test_bleeding_a_nearly_full_pack_under_charge_keeps_to_the_heat_limit(seed):
 
 
 @pytest.mark.parametrize("rule", ["cell_over", "cell_under", "charge_cold"])
+@pytest.mark.long
 def test_the_campaign_fails_with_a_protection_broken(rule):
     assert any(run_case((seed, (rule,))) for seed in range(400))

@@ -3,6 +3,8 @@ import pytest
 from evencell_sim import simulate
 from support import names
 
+pytestmark = pytest.mark.slow
+
 DEAD = [{"kind": "dead-module", "cell": 2}]
 
 

@@ -4,6 +4,8 @@ from evencell_sim import InputError, simulate
 from evencell_tools.cli import run
 from support import need_micropython
 
+pytestmark = pytest.mark.slow
+
 # Written with forms that the linker does not know, which must reach the board unchanged.
 POLICY = """
 import math

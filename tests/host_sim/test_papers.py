@@ -2,10 +2,20 @@ import pytest
 
 from evencell_sim.papers import PAPERS, Figure, experiments, run_experiment
 
-JOBS = [(paper, experiment) for paper in PAPERS for experiment in experiments(paper)]
+pytestmark = pytest.mark.slow
+
+JOBS = [
+    pytest.param(
+        (paper, experiment),
+        id=f"{paper}-{experiment.__name__}",
+        marks=[pytest.mark.long] * (paper == "li" or experiment.__name__ == "cycle"),
+    )
+    for paper in PAPERS
+    for experiment in experiments(paper)
+]
 
 
-@pytest.mark.parametrize("job", JOBS, ids=lambda job: f"{job[0]}-{job[1].__name__}")
+@pytest.mark.parametrize("job", JOBS)
 def test_every_checked_figure_holds(job):
     rows = run_experiment(job)
     assert rows and [row for row in rows if row["ok"] is False] == []

@@ -2,6 +2,8 @@ import pytest
 
 from evencell_sim import simulate
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_one_second_step_agrees_with_a_tenth():
     steps = ["Rest for 10 minutes", "Discharge at 1C until 3.6 V"]

@@ -8,6 +8,8 @@ from evencell_sim.files.board import load_board
 from evencell_sim.operating import Rig
 from support import gates, need
 
+pytestmark = pytest.mark.slow
+
 BOARDS = [
     "pico-dual-flyback-6s",
     "pico-shared-flyback-4s",

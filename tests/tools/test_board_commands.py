@@ -18,6 +18,8 @@ from evencell_tools.cli import run
 from evencell_tools.selftest import channel_checks, sensor_checks
 from rigs import evencell, served
 
+pytestmark = pytest.mark.slow
+
 
 def test_monitor_config_and_sim_talk_to_a_served_board(tmp_path, capsys):
     log = tmp_path / "log.csv"

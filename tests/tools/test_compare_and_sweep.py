@@ -10,6 +10,8 @@ from evencell_tools.cli import run
 from evencell_tools.comparison import verdict
 from rigs import evencell
 
+pytestmark = pytest.mark.slow
+
 SCENARIO = """
 board = "pico-dual-flyback-6s"
 step_s = 10
@@ -50,6 +52,7 @@ def test_compare_runs_each_policy_on_each_board_beside_the_optimum(scenario, tmp
     assert "<svg" in (tmp_path / "compare.html").read_text()
 
 
+@pytest.mark.long
 def test_an_interrupted_sweep_resumes_and_dask_gives_the_same(scenario, tmp_path, capsys):
     arguments, journal = (
         ["sweep", scenario, "--packs", "8", "--vary", "policy=none,planner"],

@@ -8,6 +8,8 @@ from evencell_sim.files.cell import load_cell
 from evencell_tools.cli import run
 from support import data_path
 
+pytestmark = pytest.mark.slow
+
 DATASHEET = """
 chemistry = "nmc"
 capacity_ah = 65

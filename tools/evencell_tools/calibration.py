@@ -16,6 +16,17 @@ def read_settings(link: Link) -> dict[str, list[Any]]:
     return settings
 
 
+def await_saved(link: Link) -> None:
+    """A board saves after it has answered, and must not lose its power until it has."""
+    while (state := link.ask_json("STATUS").get("settings")) == "saving":
+        sleep(0.1)
+    if state == "unsaved":
+        raise LinkError(
+            "the settings apply, but could not be saved and will be lost at a reset; "
+            "the board's disk is full or worn"
+        )
+
+
 def _quiet_statuses(link: Link) -> list[dict[str, Any]]:
     statuses = []
     for _ in range(12):

@@ -3,7 +3,7 @@
 import json
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
@@ -11,15 +11,26 @@ from tempfile import TemporaryDirectory
 from time import monotonic, sleep
 
 from evencell_sim.bundle import MPY_VERSION
-from evencell_sim.errors import InputError, LinkError
-from evencell_sim.targets.serial_port import SerialStream, open_link
+from evencell_sim.capacity import stored_bytes
+from evencell_sim.errors import InputError, LinkError, suggest
+from evencell_sim.targets.serial_port import SerialStream, Whereabouts, open_link
 
 OLDEST_MICROPYTHON = (1, 23)
 _IDENTIFY = (
     "import "
     "sys,json;i=sys.implementation;print(json.dumps([sys.platform,i.version[:2],i._mpy&255]))"
 )
-_PREPARE = "import os;open('maintenance','w').close();os.sync()"
+_SURVEY = (
+    "import os,json;s=os.statvfs(os.getcwd());"
+    "print(json.dumps([s[0],s[0]*s[3],{e[0]:e[3] for e in os.ilistdir() if e[1]==32768}]))"
+)
+_PREPARE = """
+import os
+open('maintenance', 'w').close()
+for name in {stale!r}:
+    os.remove(name)
+os.sync()
+"""
 _DIGEST = """
 import hashlib, os, binascii
 os.sync()
@@ -30,7 +41,7 @@ for name in {names!r}:
             total.update(piece)
 print(binascii.hexlify(total.digest()).decode())
 """
-_FINISH = "import os;os.remove('maintenance');os.sync()"
+_FINISH = "import os;'maintenance' in os.listdir() and os.remove('maintenance');os.sync()"
 
 
 def _mpremote(port: str, *arguments: str, folder: str | None = None) -> str:
@@ -50,20 +61,20 @@ def _mpremote(port: str, *arguments: str, folder: str | None = None) -> str:
     return last
 
 
-def _reach_repl(port: str, wait_s: float) -> None:
+def _reach_repl(board: Whereabouts, wait_s: float) -> str:
     """Press Ctrl-C until MicroPython's prompt answers. A board that resets drops its port."""
     deadline_s = monotonic() + wait_s
     while monotonic() < deadline_s:
         with suppress(InputError, OSError):
-            stream = SerialStream(port)
+            stream = SerialStream(board.find())
             with stream.port:
                 while monotonic() < deadline_s:
                     stream.write(b"\r\x03\x02")
                     if b">>>" in b"".join(stream.read(0) for _ in range(8)):
-                        return
+                        return board.name
         sleep(0.3)
     raise InputError(
-        f"{port}: MicroPython does not answer; install it from micropython.org, or press reset"
+        f"{board.name}: MicroPython does not answer; install it from micropython.org, or press reset"
     )
 
 
@@ -108,32 +119,70 @@ def _check_micropython(port: str, platform: str) -> str:
     return name
 
 
-def flash(port: str, files: dict[str, bytes], platform: str, say: Callable[[str], None]) -> None:
+def _make_room(port: str, files: dict[str, bytes], remove: Sequence[str]) -> list[str]:
+    """The files to remove: all that an earlier flash left. Refuses a disk that is too full."""
+    block_bytes, free_bytes, sizes = json.loads(_mpremote(port, "exec", _SURVEY))
+    stale = [name for name in sizes if name.startswith("evencell_") and name.endswith(".mpy")]
+    for name in remove:
+        if name not in sizes:
+            raise InputError(f"--remove: the board has no file {name}; {suggest(name, sizes)}")
+    stale = sorted({*stale, *remove} - {"maintenance"})
+    replaced = {name: bytes(sizes[name]) for name in sizes if name in files or name in stale}
+    short_bytes = (
+        stored_bytes(files, block_bytes) - stored_bytes(replaced, block_bytes) - free_bytes
+    )
+    if short_bytes > 0:
+        others = [name for name in sizes if name not in replaced and not name.startswith("state_")]
+        largest = ", ".join(sorted(others, key=lambda name: -sizes[name])[:3])
+        raise InputError(
+            f"{port}: its disk lacks {-(-short_bytes // 1024)} kB; nothing was copied; make room "
+            f"with --remove FILE (the largest are {largest or 'in folders'})"
+        )
+    return stale
+
+
+def flash(
+    port: str,
+    files: dict[str, bytes],
+    platform: str,
+    say: Callable[[str], None],
+    remove: Sequence[str] = (),
+) -> str:
+    """Return the port that the running firmware is on. `remove` are files of the user's own."""
+    board = Whereabouts(port)
     running = _ask_for_maintenance(port, platform)
     if running:
         say("Stopping the running firmware.")
-    _reach_repl(port, 300 if running else 8)
-    say(f"Found MicroPython {_check_micropython(port, platform)}; copying {len(files)} files.")
+    port = _reach_repl(board, 300 if running else 8)
+    try:
+        version, stale = _check_micropython(port, platform), _make_room(port, files, remove)
+    except InputError:
+        if running:  # nothing has changed, so it can go on protecting its pack
+            _mpremote(port, "exec", _FINISH, "+", "reset")
+        raise
+    say(f"Found MicroPython {version}; copying {len(files)} files.")
     with TemporaryDirectory() as folder:
         for name, data in files.items():
             Path(folder, name).write_bytes(data)
-        digest = _DIGEST.format(names=tuple(files))
+        prepare, digest = _PREPARE.format(stale=stale), _DIGEST.format(names=tuple(files))
         found = _mpremote(
-            port, "exec", _PREPARE, "+", "cp", *files, ":", "+", "exec", digest, folder=folder
+            port, "exec", prepare, "+", "cp", *files, ":", "+", "exec", digest, folder=folder
         )
     if found != sha256(b"".join(files.values())).hexdigest():
         raise LinkError(f"{port}: the files did not arrive whole; outputs stay off; flash again")
     say("Verified. Settings, calibration and learned state are kept.")
     _mpremote(port, "exec", _FINISH, "+", "reset")
+    return await_firmware(board)
 
 
-def await_firmware(port: str, wait_s: float = 60.0) -> None:
+def await_firmware(port: str | Whereabouts, wait_s: float = 60.0) -> str:
+    board = Whereabouts(port) if isinstance(port, str) else port
     deadline_s, reason = monotonic() + wait_s, ""
     while monotonic() < deadline_s:
         try:
-            with open_link(port, patience_s=15.0) as link:
+            with open_link(board.find(), patience_s=15.0) as link:
                 link.ask("HELLO")
-                return
+                return board.name
         except (InputError, LinkError) as error:
             reason = str(error)
             sleep(0.5)

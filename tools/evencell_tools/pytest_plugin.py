@@ -17,6 +17,7 @@ class Bench:
     uf2: str | None
     drive_pins: bool
     folder: Path = Path()  # the test's own
+    dfu: str | None = None
 
     def run(
         self, scenario: Any = "demo", *, allow_violations: bool = False, **changes: Any
@@ -25,9 +26,8 @@ class Bench:
         from evencell_sim import simulate
 
         scenario, changes = self._located(scenario), self._located(changes)
-        result = simulate(
-            scenario, target=self.target, uf2=self.uf2, drive_pins=self.drive_pins, **changes
-        )
+        where = {"target": self.target, "uf2": self.uf2, "dfu": self.dfu}
+        result = simulate(scenario, drive_pins=self.drive_pins, **where | changes)
         if result.violations and not allow_violations:
             pytest.fail(f"the pins would have harmed real hardware: {result.violations}")
         return result
@@ -44,10 +44,9 @@ class Bench:
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("evencell")
-    group.addoption(
-        "--bench-target", default="host", help="host, micropython, wired, emulator or a port"
-    )
+    group.addoption("--bench-target", default="host", help="a target of `evencell sim`, or a port")
     group.addoption("--bench-uf2", help="the Pico's MicroPython image, for the emulator")
+    group.addoption("--bench-dfu", help="the pyboard's MicroPython image, for the emulator")
     group.addoption(
         "--bench-drive-pins", action="store_true", help="also drive a real board's pins"
     )
@@ -57,4 +56,4 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def bench(pytestconfig: pytest.Config, request: pytest.FixtureRequest) -> Bench:
     option = pytestconfig.getoption
     chosen = option("bench_target"), option("bench_uf2"), option("bench_drive_pins")
-    return Bench(*chosen, request.path.parent)
+    return Bench(*chosen, request.path.parent, option("bench_dfu"))

@@ -63,10 +63,10 @@ def event_rows(result: Result, most: int) -> Rows:
     )
 
 
+def violation_line(found: dict[str, Any]) -> str:
+    cell = f" on cell {found['cell']}" if found["cell"] else ""
+    return f"VIOLATION at {clock(found['time_s'])}: {found['name']}{cell}: {found['detail']}"
+
+
 def violation_lines(result: Result) -> list[str]:
-    return [
-        f"VIOLATION at {clock(v['time_s'])}: {v['name']}"
-        + (f" on cell {v['cell']}" if v["cell"] else "")
-        + f": {v['detail']}"
-        for v in result.violations
-    ]
+    return [violation_line(found) for found in result.violations]

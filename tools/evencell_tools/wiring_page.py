@@ -70,6 +70,16 @@ def _sensor_parts(board: Board) -> list[str]:
         parts.append(
             "A level shifter from 3.3 V to VREG on the lowest LTC3300's CSBI, SCKI and SDI"
         )
+    if memory := file.memory:
+        parts.append(
+            f"An I2C {memory.chip.upper()} of {memory.size_kb} kB ({8 * memory.size_kb} kbit) at "
+            f"{memory.address:#x}, with its write-protect pin grounded"
+        )
+    if file.mcu == "pyboard":
+        parts.append(
+            "A 3 V coin cell on VBACK, which keeps the SOC, latched faults and the last events "
+            "through a power cut" + (". With the memory chip it is optional" if memory else "")
+        )
     divided = (
         f" through a divider of {file.current.bus_divider:g}"
         if file.current.bus_divider > 1

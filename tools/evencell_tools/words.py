@@ -23,10 +23,8 @@ _EVENTS = {
     "frozen": ("cell readings stand still while the pack voltage moves", ""),
     "pack_mismatch": ("the cells do not add up to the pack voltage", "V"),
     "balancer_chip": ("the balancer's chips do not answer, or report a fault", ""),
-    "storage": (
-        "the records are damaged, cannot be saved or do not fit; check the settings",
-        "",
-    ),
+    "storage": ("the saved records are damaged or do not fit; check the settings", ""),
+    "unsaved": ("a record cannot be saved; the disk is full, or the memory chip has failed", ""),
     "recalibrated": ("SOC corrected from the voltage", "points"),
     "precharge": ("the load did not charge up; look for a short or a load left on", ""),
     "channel_dead": ("its balancer channel does nothing, and is no longer used", ""),

@@ -65,7 +65,7 @@ class Port:
 
     def __init__(self, spec: Json) -> None:
         self.spec = spec
-        self.sleep_us = time.sleep_us
+        self.sleep_us, self.sleep_ms = time.sleep_us, time.sleep_ms
         self.ticks_us, self.ticks_ms = time.ticks_us, time.ticks_ms
         self.ticks_diff, self.ticks_add = time.ticks_diff, time.ticks_add
         self.collect = gc.collect
@@ -73,6 +73,12 @@ class Port:
         self._input.register(sys.stdin, select.POLLIN)
         self._output.register(sys.stdout, select.POLLOUT)
         self._byte = bytearray(1)
+
+    def forget_spec(self) -> None:
+        """Once the board is built, keep only what `all_low` and `i2c` need."""
+        for key in list(self.spec):
+            if key not in ("outputs", "i2c", "scl", "sda"):
+                del self.spec[key]
 
     def pin(self, name: "int | str", value: int = 0) -> Any:
         """Make a pin a plain output. This takes it back from PWM or PIO."""
@@ -127,6 +133,10 @@ class Port:
 
     def reset(self) -> None:
         machine.reset()
+
+    def prepare_files(self) -> None:
+        """A write to flash stops the processor, and the watchdog must not cut it short."""
+        self.watchdog().feed()
 
     def flush_files(self) -> None:
         os.sync()  # an STM32 would otherwise hold a write in RAM for 5 s

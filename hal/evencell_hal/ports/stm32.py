@@ -15,6 +15,8 @@ _RCC_APB1ENR = const(0x40023840)
 _PWR_CR = const(0x40007000)
 _PWR_CSR = const(0x40007004)
 _BACKUP_RAM = const(0x40024000)
+# A save rewrites several flash sectors, each in 2.7 s at worst. A reset then would wipe the disk.
+_SAVING_WATCHDOG_MS = const(20000)
 
 
 class Can:
@@ -47,7 +49,7 @@ def _setter(channel: Any, counts: int) -> Any:
 
 
 class Port(ports.Port):
-    watchdog_ms = 5000  # erasing two flash sectors can take over 2 s
+    watchdog_ms = 5000  # time to load the other program, even on a clock that runs 50 % fast
 
     def __init__(self, spec: Json) -> None:
         super().__init__(spec)
@@ -55,6 +57,13 @@ class Port(ports.Port):
 
     def can(self) -> Can:
         return Can(self.spec["can"])
+
+    def prepare_files(self) -> None:
+        machine.WDT(timeout=_SAVING_WATCHDOG_MS).feed()
+
+    def flush_files(self) -> None:
+        super().flush_files()
+        self.watchdog().feed()
 
     def backup_ram(self) -> Any:
         """4 kB, which a coin cell on VBAT also keeps through a power cut."""

@@ -1,10 +1,10 @@
-"""Register-level models of the measuring chips, as a driver sees them from the bus.
+"""Register-level models of a board's chips, as a driver sees them from the bus.
 
 They share no code or constants with the drivers, so a mistake in one shows against the other.
 A command or register that is not modelled raises NotImplementedError instead of inventing data.
 
-Every model has `brown_out()`, which returns it to its power-up state, and `frozen`, which stops
-conversions from completing while the bus goes on working.
+Every model has `brown_out()`, which returns it to its power-up state. Those that measure have
+`frozen`, which stops conversions from completing while the bus goes on working.
 """
 
 from collections.abc import Callable
@@ -36,3 +36,8 @@ class I2cDevice(Protocol):
 
     def read(self, count: int) -> bytes:
         """One read transaction, from the register last pointed at."""
+
+
+def answers(device: I2cDevice | None) -> bool:
+    """Whether a chip acknowledges its address. One that is not always ready has `acknowledges`."""
+    return device is not None and getattr(device, "acknowledges", lambda: True)()

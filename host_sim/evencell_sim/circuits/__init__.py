@@ -95,6 +95,7 @@ class Spec(Model):
 
     truths: ClassVar[tuple[str, ...]] = ()  # keys that only the simulator may know
     planner: ClassVar[str] = "planner"  # the policy that stands for it on this circuit
+    simple_policy: ClassVar[str] = "above-min"  # its paper's, for a board too small for the planner
     circuit: str
 
     def told(self) -> dict[str, Any]:

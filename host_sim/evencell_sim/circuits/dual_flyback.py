@@ -32,6 +32,7 @@ _EVEN_CELL, _ODD_CELL = {3, 6}, {4, 5}  # Table 1
 
 
 class DualFlybackSpec(Spec):
+    simple_policy = "select-cell"
     freq_hz: Hertz = 40_000
     duty: Duty = 0.5
     turns_ratio: Rating = 6.0

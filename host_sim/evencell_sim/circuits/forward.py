@@ -32,6 +32,7 @@ from evencell_sim.files.cell import CellType
 
 
 class ForwardSpec(Spec):
+    simple_policy = "always-on"
     truths = ("asymmetry_pct",)
     freq_hz: Hertz = 100_000
     duty: Duty = 0.7

@@ -14,6 +14,7 @@ from evencell_sim.files.cell import CellType
 
 
 class Ltc3300Spec(Spec):
+    simple_policy = "select-cell"
     peak_a: Rating = 4.17  # in the cell's winding: 50 mV over its sense resistor
     turns_ratio: Rating = 2.0
     primary_uh: Microhenry = 6.8

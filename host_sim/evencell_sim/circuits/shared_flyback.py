@@ -35,6 +35,7 @@ from evencell_sim.files.cell import CellType
 
 
 class SharedFlybackSpec(Spec):
+    simple_policy = "threshold"
     freq_hz: Hertz = 22_200
     duty: Duty = 0.6
     cell_inductance_uh: Microhenry = 16.0

@@ -38,6 +38,12 @@ class Can(Model):
     crystal_mhz: Literal[8, 16] = 8  # of a Pico's MCP2515
 
 
+class MemoryChip(Model):
+    chip: Literal["fram", "eeprom"]
+    size_kb: Literal[4, 8, 16, 32, 64] = 8
+    address: Annotated[int, Field(ge=0x50, le=0x57)] = 0x50
+
+
 class BoardFile(Versioned):
     description: str = ""
     mcu: Literal["pico", "pyboard"] = "pico"
@@ -52,6 +58,7 @@ class BoardFile(Versioned):
     monitor: Monitor = Monitor()
     current: CurrentMonitor = CurrentMonitor()
     can: Can | None = None
+    memory: MemoryChip | None = None
     balancer: dict[str, Any]
     between: dict[str, Any] | None = None
     link_divider: Annotated[float, Field(ge=1, le=150)] = 21.0

@@ -46,6 +46,8 @@ class Mcu:
     adc: tuple[Pin, ...]
     buses: dict[str, dict[int, dict[str, tuple[Pin, ...]]]]
     timers: dict[Pin, tuple[int, int]]  # the counter and channel behind each PWM pin
+    heap_bytes: int = 0  # where it, and not `most_cells`, sets the limit
+    factory_bytes: int = 0  # files that a new board holds, and that we leave alone
 
     def label(self, pin: Pin) -> str:
         return f"GP{pin}" if isinstance(pin, int) else pin
@@ -99,6 +101,8 @@ MCUS = {
             "can": {1: _bus(can_rx="Y3", can_tx="Y4"), 2: _bus(can_rx="Y5", can_tx="Y6")},
         },
         _PYBOARD_TIMERS,
+        heap_bytes=103_168,
+        factory_bytes=4096,  # README.txt and pybcdc.inf
     ),
 }
 ON_PINS = ("pattern", "pwm", "static")

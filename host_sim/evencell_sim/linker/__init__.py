@@ -8,18 +8,25 @@ has run, and shorten the names. The wired and emulated boards run the linked tex
 import ast
 from collections.abc import Mapping
 
-from evencell_sim.linker.merge import merge
-from evencell_sim.linker.reach import drop_unreached, fill_forget_setup
+from evencell_sim.linker.merge import merge_entries
+from evencell_sim.linker.reach import drop_unreached, separate_entries
 from evencell_sim.linker.shorten import shorten
 
 
-def link(sources: Mapping[str, str], entry: str, loaded: list[str]) -> str:
+def link(
+    sources: Mapping[str, str],
+    entry: str,
+    loaded: list[str],
+    bench: tuple[str, list[str]] | None = None,
+) -> str:
     """`sources` has each module's text by its name. `loaded` are those that `load` may ask for.
 
-    The program's only public name is the `main` of `entry`.
+    The program offers the `main` of `entry`. `bench` is a second entry and its modules, whose
+    `main` is offered as `bench_main`. Only one of the two can be called in each import.
     """
-    tree = merge(sources, entry, loaded)
+    entries = {"main": (entry, loaded)} | ({"bench_main": bench} if bench else {})
+    tree = merge_entries(sources, entries)
     drop_unreached(tree)
-    fill_forget_setup(tree)
+    separate_entries(tree)
     shorten(tree)
     return ast.unparse(ast.fix_missing_locations(tree)) + "\n"

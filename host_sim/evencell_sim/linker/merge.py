@@ -4,7 +4,19 @@ import ast
 from collections.abc import Mapping
 
 _COMPAT = "evencell_hal.compat"
-_EXPORTS = ("CONVERTER", "POLICY", "ESTIMATOR", "DRIVER", "Port", "Sequence", "Inverter")
+_EXPORTS = (
+    "CONVERTER",
+    "POLICY",
+    "ESTIMATOR",
+    "DRIVER",
+    "FILES",
+    "Port",
+    "Sequence",
+    "Inverter",
+    "Replay",
+)
+# By the name of each function that starts the program: its module, and those that it may `load`.
+Entries = Mapping[str, tuple[str, list[str]]]
 Binding = ast.Name | ast.Constant | str  # a global, a value, or a module's name
 
 
@@ -118,9 +130,15 @@ class _Merger:
 
 
 def merge(sources: Mapping[str, str], entry: str, loaded: list[str]) -> ast.Module:
+    return merge_entries(sources, {"main": (entry, loaded)})
+
+
+def merge_entries(sources: Mapping[str, str], entries: Entries) -> ast.Module:
+    """Each entry becomes a function, which says what `load` may give and calls its `main`."""
     merger = _Merger(sources)
-    compat, table, lines = merger.add(_COMPAT), [], []
-    for index, module in enumerate(loaded):
+    load, lines = merger.add(_COMPAT)["load"], ["loadable = None"]
+    modules = list(dict.fromkeys(name for _, loaded in entries.values() for name in loaded))
+    for index, module in enumerate(modules):
         names = merger.add(module)
         exports = [
             f"{name} = {ast.unparse(found)}"
@@ -128,15 +146,22 @@ def merge(sources: Mapping[str, str], entry: str, loaded: list[str]) -> ast.Modu
             if isinstance(found := names.get(name), ast.Name)
         ]
         lines.append(f"class loaded_{index}: {'; '.join(exports) or 'pass'}")
-        table.append(f"{module!r}: loaded_{index}")
-    main, load = merger.add(entry)["main"], compat["load"]
-    assert isinstance(main, ast.Name) and isinstance(load, ast.Name)
-    lines.append(
-        f"def {load.id}(name):\n found = {{{', '.join(table)}}}.get(name.replace('-', '_'))"
-    )
-    lines.append(
-        " if not found: raise ValueError(name + ' is not on this board; flash it with that')"
-    )
-    lines.append(f" return found\nmain = {main.id}")
+    assert isinstance(load, ast.Name)
+    lines += [
+        f"def {load.id}(name):",
+        " found = loadable.get(name.replace('-', '_'))",
+        " if not found: raise ValueError(name + ' is not on this board; flash it with that')",
+        " return found",
+    ]
+    for name, (entry, loaded) in entries.items():
+        main = merger.add(entry)["main"]
+        assert isinstance(main, ast.Name)
+        table = ", ".join(f"{module!r}: loaded_{modules.index(module)}" for module in loaded)
+        lines += [
+            f"def {name}(*arguments):",
+            " global loadable",
+            f" loadable = {{{table}}}",
+            f" return {main.id}(*arguments)",
+        ]
     body = [s for s in merger.body if not (isinstance(s, ast.FunctionDef) and s.name == load.id)]
     return ast.Module([*merger.imports.values(), *body, *ast.parse("\n".join(lines)).body], [])

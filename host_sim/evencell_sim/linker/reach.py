@@ -3,6 +3,8 @@
 import ast
 from collections.abc import Iterable
 
+ENTRIES = ("main", "bench_main")  # the names that a linked program may offer
+
 
 def mentions(nodes: Iterable[ast.AST]) -> set[str]:
     """Every name, attribute and string in `nodes`, since `getattr` may use a string."""
@@ -55,13 +57,46 @@ def _targets(node: ast.Assign) -> set[str]:
 
 def _is_definition(node: ast.stmt) -> bool:
     if isinstance(node, ast.Assign):
-        return isinstance(node.targets[0], ast.Name) and node.targets[0].id != "main"
+        return isinstance(node.targets[0], ast.Name)
     return isinstance(node, ast.FunctionDef | ast.ClassDef)
 
 
+def _reached_from(tree: ast.Module, entries: Iterable[str]) -> set[ast.AST]:
+    statements = [node for node in tree.body if not _is_definition(node)]
+    return {*statements, *_reached(tree, [*statements, *map(ast.Constant, entries)], False)}
+
+
+def _spare_names(tree: ast.Module, reached: set[ast.AST]) -> list[str]:
+    """The globals outside `reached`."""
+    names: list[str] = []
+    for item in tree.body:
+        if item not in reached and _is_definition(item):
+            names += (
+                sorted(_targets(item)) if isinstance(item, ast.Assign) else [vars(item)["name"]]
+            )
+    return names
+
+
+def _spare_methods(classes: Iterable[ast.stmt], reached: set[ast.AST]) -> list[str]:
+    return [
+        f"{item.name}.{method.name}"
+        for item in classes
+        if isinstance(item, ast.ClassDef)
+        for method in _methods(item)
+        if method not in reached
+    ]
+
+
+def _wipe(methods: list[str], names: list[str]) -> list[ast.stmt]:
+    """Not `del`: MicroPython's classes keep what is deleted from them alive."""
+    names = list(dict.fromkeys(names))
+    declaration = f"global {', '.join(names)}\n" if names else ""
+    return ast.parse(declaration + " = ".join([*methods, *names, "None"])).body
+
+
 def drop_unreached(tree: ast.Module) -> None:
-    reached = _reached(tree, [node for node in tree.body if not _is_definition(node)], False)
-    tree.body = [node for node in tree.body if node in reached or not _is_definition(node)]
+    reached = _reached_from(tree, ENTRIES)
+    tree.body = [node for node in tree.body if node in reached]
     for node in tree.body:
         if isinstance(node, ast.ClassDef):
             node.body = [s for s in node.body if s in reached or s not in _methods(node)] or [
@@ -69,13 +104,32 @@ def drop_unreached(tree: ast.Module) -> None:
             ]
 
 
+def separate_entries(tree: ast.Module) -> None:
+    """Make each entry begin by freeing what only the others need, and fill in `forget_setup`."""
+    entries = [n for n in tree.body if isinstance(n, ast.FunctionDef) and n.name in ENTRIES]
+    reaches = {entry: _reached_from(tree, [entry.name]) for entry in entries}
+    views = {e: [node for node in tree.body if node in reaches[e]] for e in entries}
+    wipes = {
+        entry: _wipe(_spare_methods(views[entry], reached), _spare_names(tree, reached))
+        for entry, reached in reaches.items()
+        if len(entries) > 1
+    }
+    fill_forget_setup(ast.Module(views[entries[0]], []))
+    for entry, wipe in wipes.items():
+        entry.body[:0] = wipe
+
+
 def fill_forget_setup(tree: ast.Module) -> None:
-    """Make `forget_setup` delete whatever its caller, and the guard around that, cannot reach."""
+    """Turn each call of `forget_setup` into the freeing of whatever its caller, and the guard
+    around that, cannot reach. The calls must run in the order in which they are written."""
     functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
-    hook = next((node for node in functions if node.name.endswith("_forget_setup")), None)
-    if hook is None:
-        return
-    roots: list[ast.AST] = [node for node in functions if hook.name in mentions([node])]
+    calls = [
+        (function, at)
+        for function in functions
+        for at, statement in enumerate(function.body)
+        if isinstance(statement, ast.Expr) and ast.unparse(statement).endswith("_forget_setup()")
+    ]
+    roots: list[ast.AST] = []
     for guard in (node for node in functions if node.name.endswith("_run_guarded")):
         for block in (node for node in ast.walk(guard) if isinstance(node, ast.Try)):
             roots += [*block.handlers, *block.finalbody]
@@ -88,16 +142,15 @@ def fill_forget_setup(tree: ast.Module) -> None:
             roots.append(ast.Constant(name))
     roots += [node for node in nodes if isinstance(node, ast.Lambda)]
     roots += [node for node in tree.body if isinstance(node, ast.Expr)]  # a guest's names
-    reached, spare = _reached(tree, roots, True), []
-    spare_globals: list[str] = []
-    for item in tree.body:
-        if isinstance(item, ast.ClassDef):
-            spare += [f"{item.name}.{m.name}" for m in _methods(item) if m not in reached]
-        if item not in reached and _is_definition(item):
-            spare_globals += (
-                _targets(item) if isinstance(item, ast.Assign) else [vars(item)["name"]]
-            )
-    # Not `del`: MicroPython's classes keep what is deleted from them alive.
-    spare_globals = list(dict.fromkeys([*spare_globals, hook.name]))
-    wipe = " = ".join([*spare, *spare_globals, "None"])
-    hook.body = ast.parse(f"global {', '.join(spare_globals)}\n{wipe}").body
+    classes = {node.name for node in tree.body if isinstance(node, ast.ClassDef)}
+    wipes, gone = [], set[str]()
+    for function, at in calls:
+        reached = _reached(tree, [*roots, *function.body[at + 1 :]], True)
+        methods, names = _spare_methods(tree.body, reached), _spare_names(tree, reached)
+        if function is not calls[-1][0]:  # a later call needs the classes' names
+            names = [name for name in names if name not in classes or name.startswith("loaded_")]
+        methods, names = ([name for name in some if name not in gone] for some in (methods, names))
+        wipes.append(_wipe(methods, names))
+        gone.update(methods, names)
+    for (function, at), wipe in zip(calls, wipes, strict=True):
+        function.body[at : at + 1] = wipe

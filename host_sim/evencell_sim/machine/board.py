@@ -15,6 +15,7 @@ from evencell_sim.hardware_config import board_config
 from evencell_sim.machine.peripherals import Peripherals
 from evencell_sim.machine.sandbox import Sandbox
 from evencell_sim.machine.wiring import Wiring
+from evencell_sim.virtual.signals import is_switching, show_outputs
 
 _WRAP = 1 << 30
 
@@ -80,18 +81,7 @@ class SimulatedBoard:
         self.interrupt("reset")
 
     def pins(self) -> Drive:
-        drive, level = Drive(len(self.spec["channels"])), self.peripherals.level
-        drive.charge_on, drive.discharge_on = (
-            level(self.spec["charge"]),
-            level(self.spec["discharge"]),
-        )
-        drive.precharge_on = level(self.spec["precharge"])
-        for channel, gates in zip(self.spec["channels"], drive.gates, strict=True):
-            if "pins" in channel:
-                self.peripherals.read_gates(channel["pins"], gates)
-            else:
-                self.wiring.read_gates(channel, gates)
-        return drive
+        return show_outputs(self.spec, self.peripherals.signal, self.wiring)
 
     # The stream that a `Link` talks through. No simulated time passes unless the board is busy.
 
@@ -106,8 +96,7 @@ class SimulatedBoard:
         return data
 
     def _is_switching(self) -> bool:
-        pairs = zip(self.spec["channels"], self.pins().gates, strict=True)
-        return any(channel["switching"] and gates.running() for channel, gates in pairs)
+        return is_switching(self.spec, self.pins())
 
     def _power(self) -> None:
         self._go.get()
@@ -129,7 +118,7 @@ class SimulatedBoard:
         sandbox = Sandbox(
             self._sources, self._modules(), {"open": self._open, "print": self._print}
         )
-        sandbox.modules["sys"].modules = sandbox.modules
+        vars(sandbox.modules["sys"])["modules"] = sandbox.modules
         try:
             try:
                 sandbox.run("boot.py")
@@ -159,10 +148,8 @@ class SimulatedBoard:
                     raise cause
 
     def _sleep_us(self, time_us: int) -> None:
-        if time_us > 100_000:
-            self._wait(time_us * 1e-6)
-        else:
-            self.peripherals.time_s += time_us * 1e-6
+        """A busy wait, as on a Pico with MicroPython 1.23: nothing reaches the board meanwhile."""
+        self.peripherals.time_s += time_us * 1e-6
 
     def _print(self, text: str, end: str = "\r\n") -> None:
         self.to_host += (text + end).encode()
@@ -207,6 +194,7 @@ class SimulatedBoard:
         time = space(
             sleep_us=self._sleep_us, ticks_ms=lambda: ticks(1000), ticks_us=lambda: ticks(1_000_000)
         )
+        time.sleep_ms = lambda time_ms: self._wait(time_ms / 1000)
         time.ticks_add = lambda start, more: (start + more) % _WRAP
         time.ticks_diff = lambda end, start: (end - start + _WRAP // 2) % _WRAP - _WRAP // 2
         return self.peripherals.modules(reset) | {
@@ -216,6 +204,6 @@ class SimulatedBoard:
             ),
             "select": space(poll=self._poller, POLLIN="in", POLLOUT="out"),
             "os": space(listdir=lambda: list(self.files), sync=lambda: None),
-            "gc": space(collect=lambda: None),
+            "gc": space(collect=lambda: None, threshold=lambda amount: None),
             "micropython": space(kbd_intr=lambda code: None),
         }

@@ -1,32 +1,21 @@
 """The simulated `machine`, `rp2` and `pyb` modules: pins, buses, timers and the watchdog."""
 
 import errno
+import sys
 from collections import defaultdict
-from dataclasses import dataclass
 from functools import partial
 from random import Random
 from types import SimpleNamespace
 from typing import Any
 
-from evencell_hal.records import FULL_U16, Gates
+from evencell_hal.records import Gates
+from evencell_sim.chips import answers
 from evencell_sim.files.pins import Mcu, Pin
 from evencell_sim.machine import pio
 from evencell_sim.machine.wiring import Wiring
+from evencell_sim.virtual.signals import Pattern, Pwm, Signal, show_gates
 
 _PWM_CLOCK_HZ = {"rp2": 125_000_000, "stm32": 84_000_000}
-
-
-@dataclass
-class Pwm:
-    freq_hz: float
-    counts: int
-    high: int = 0
-
-    def duty_u16(self, duty: int) -> None:
-        self.high = round(duty * self.counts / FULL_U16)
-
-    def pulse_width(self, counts: int) -> None:
-        self.high = counts
 
 
 class Peripherals:
@@ -41,6 +30,7 @@ class Peripherals:
         self.watchdog_s = self.bite_s = float("inf")
         self.reset_cause = "power"
         self.backup_ram = bytearray(Random(1).randbytes(4096))
+        self._registers: dict[int, int] = defaultdict(int)
 
     def modules(self, reset: Any) -> dict[str, Any]:
         def make_pin(name: Pin, mode: str | None = None, value: int = 0) -> Any:
@@ -72,7 +62,8 @@ class Peripherals:
         if self._mcu.port == "stm32":
             make_can = partial(self._can)
             vars(make_can).update(NORMAL="normal")
-            machine.mem32 = defaultdict(int)
+            machine.mem32, machine.soft_reset = self._registers, sys.exit
+            machine.SOFT_RESET = "soft"
             return {
                 "machine": machine,
                 "pyb": SimpleNamespace(Timer=make_timer, CAN=make_can, usb_mode=str),
@@ -93,20 +84,13 @@ class Peripherals:
 
     def read_gates(self, pins: list[Pin], gates: Gates) -> None:
         """What an oscilloscope on a group of gate pins would show."""
-        gates.set(0, 0, 0)
-        for bit, pin in enumerate(pins):
-            source = self.sources.get(pin, 0)
-            if isinstance(source, pio.StateMachine):
-                self._read_pattern(source, gates)
-                return
-            if isinstance(source, Pwm):
-                if source.high:
-                    duty_u16 = round(FULL_U16 * source.high / source.counts)
-                    gates.set(
-                        round(source.freq_hz), gates.on_mask | 1 << bit, max(gates.on_u16, duty_u16)
-                    )
-            elif source:
-                gates.set(gates.freq_hz, gates.on_mask | 1 << bit, FULL_U16)
+        show_gates([self.signal(pin) for pin in pins], gates)
+
+    def signal(self, pin: Pin) -> Signal:
+        source = self.sources.get(pin, 0)
+        return (
+            Pattern(source.freq, source.period) if isinstance(source, pio.StateMachine) else source
+        )
 
     def soft_reset(self) -> None:
         """As on a real Pico at its worst: every running gate freezes high."""
@@ -114,18 +98,8 @@ class Peripherals:
         for pin in list(self.sources):
             self.read_gates([pin], gates)
             self.sources[pin] = int(gates.running())
-
-    @staticmethod
-    def _read_pattern(machine: pio.StateMachine, gates: Gates) -> None:
-        total = sum(cycles for _, cycles in machine.period)
-        highs = [index for index, (mask, _) in enumerate(machine.period) if mask]
-        if highs:
-            mask, cycles = machine.period[highs[0]]
-            gates.set(round(machine.freq / total), mask, FULL_U16 * cycles // total)
-        if len(highs) > 1:
-            gates.gap_ns = round(1e9 * machine.period[highs[0] + 1][1] / machine.freq)
-            gates.then_mask, cycles = machine.period[highs[1]]
-            gates.then_u16 = FULL_U16 * cycles // total
+        if self._mcu.port == "stm32":  # a Pico goes on naming its last hard reset
+            self.reset_cause = "soft"
 
     def _write_pin(self, name: Pin, value: int) -> None:
         if not isinstance(self.sources.get(name), int):
@@ -197,17 +171,23 @@ class Peripherals:
             if self.wiring.stuck_clocks:
                 self.time_s += timeout * 1e-6
                 raise OSError(errno.ETIMEDOUT)
-            self.time_s += 9 * (count + 3) / freq
-            if address not in self.wiring.i2c:
+            if not answers(self.wiring.i2c.get(address)):
+                self.time_s += 9 / freq
                 raise OSError(errno.EIO)
+            self.time_s += 9 * (count + 3) / freq
             return self.wiring.i2c[address]
 
-        def writeto_mem(address: int, register: int, data: bytes) -> None:
-            device(address, len(data)).write(bytes([register, *data]))
+        def writeto_mem(address: int, register: int, data: bytes, addrsize: int = 8) -> None:
+            device(address, len(data)).write(register.to_bytes(addrsize // 8, "big") + bytes(data))
+
+        def readfrom_mem(address: int, register: int, count: int, addrsize: int = 8) -> bytes:
+            chip = device(address, count)
+            chip.write(register.to_bytes(addrsize // 8, "big"))
+            return bytes(chip.read(count))
 
         def readfrom_mem_into(address: int, register: int, buffer: bytearray) -> None:
-            chip = device(address, len(buffer))
-            chip.write(bytes([register]))
-            buffer[:] = chip.read(len(buffer))
+            buffer[:] = readfrom_mem(address, register, len(buffer))
 
-        return SimpleNamespace(writeto_mem=writeto_mem, readfrom_mem_into=readfrom_mem_into)
+        return SimpleNamespace(
+            writeto_mem=writeto_mem, readfrom_mem=readfrom_mem, readfrom_mem_into=readfrom_mem_into
+        )

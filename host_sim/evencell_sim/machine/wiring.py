@@ -19,6 +19,7 @@ from evencell_sim.chips.ina2xx import Ina226, Ina228
 from evencell_sim.chips.ltc3300 import Ltc3300Chain
 from evencell_sim.chips.ltc6811 import Ltc6811Chain
 from evencell_sim.chips.mcp2515 import Mcp2515
+from evencell_sim.chips.memory import Eeprom, Fram
 
 
 class Wiring:
@@ -43,6 +44,9 @@ class Wiring:
         self.i2c: dict[int, I2cDevice] = {0x40: self.current}
         for index in range(len(sample.output_ma)):
             self.i2c[0x41 + index] = Ina226(clock, self._output_reader(index), lambda: 0.0)
+        if memory := spec.get("memory"):
+            kind = Fram if memory["chip"] == "fram" else Eeprom
+            self.i2c[memory["address"]] = self.memory = kind(clock, memory["size_bytes"])
         # On a pyboard, this stands only for the bus.
         self.can = Mcp2515(clock, spec.get("can_crystal_mhz", 8) * 1_000_000)
         if "can_cs" in spec:

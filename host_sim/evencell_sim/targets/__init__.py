@@ -7,16 +7,19 @@ from pathlib import Path
 from evencell_sim.errors import InputError, LinkError, suggest
 from evencell_sim.files.scenario import Scenario
 from evencell_sim.targets.host import Target
-from evencell_sim.targets.link import Link
 from evencell_sim.targets.linked import LinkedTarget
 
 __all__ = ["Target", "open_target"]
-NAMES = ("host", "micropython", "emulator", "wired")
+NAMES = ("host", "micropython", "emulator", "emulator-bench", "wired")
 
 
 @contextmanager
 def open_target(
-    name: str, scenario: Scenario | None, uf2: str | Path | None = None, drive_pins: bool = False
+    name: str,
+    scenario: Scenario | None,
+    uf2: str | Path | None = None,
+    drive_pins: bool = False,
+    dfu: str | Path | None = None,
 ) -> Iterator[Target]:
     """`name` is one of `NAMES`, or a serial port or pyserial URL."""
     firmware = scenario.firmware if scenario else None
@@ -30,12 +33,14 @@ def open_target(
         with micropython_link(firmware) as link:
             yield LinkedTarget(name, link)
     elif name == "emulator":
-        from evencell_sim.bundle import compiled_modules
-        from evencell_sim.emulator import Pico
+        from evencell_sim.targets.emulated import emulator_target
 
-        files = compiled_modules(firmware)
-        files["main.py"] = b"from evencell.bench import serve\nserve()\n"
-        yield LinkedTarget(name, Link(Pico(uf2, files), name, 20.0, 90.0))
+        yield emulator_target(scenario, uf2, dfu)
+    elif name == "emulator-bench":
+        from evencell_sim.emulated_board import Images
+        from evencell_sim.targets.emulated import lock_step_target
+
+        yield lock_step_target(Images(uf2, dfu), scenario)
     elif name == "wired":
         from evencell_sim.targets.wired import WiredTarget
 

@@ -1,6 +1,6 @@
 """The firmware on CPython, in process."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from evencell.controller import Controller
@@ -8,7 +8,7 @@ from evencell.replay import Replay
 from evencell.status import status
 from evencell.store import RamFiles
 from evencell_hal.board import Board
-from evencell_hal.records import Drive, Sample
+from evencell_hal.records import Drive, Gates, Sample
 from evencell_sim.config import Firmware
 
 
@@ -31,6 +31,11 @@ class Target:
     trace_every_s = 5.0
     longest_step_s = 60.0
     live_every_s = 2.0  # between extra scans with the balancer running
+    notes: Sequence[str] = ()  # for the user, on how this target differs from what was asked
+    # From a target that watches real pins, for the last step: the share of it for which the gates
+    # ran, and what else they showed than the drive.
+    run_share: float | None = None
+    other_gates: Sequence[list[Gates]] = ()
 
     def start(self, firmware: Firmware) -> None:
         self.firmware, self.files, self._wires = firmware, RamFiles(), _Wires()
@@ -58,6 +63,10 @@ class Target:
 
     def events(self, since: int) -> list[list[Any]]:
         return self.bms.events.since(since)
+
+    def last_events(self, since: int) -> list[list[Any]]:
+        """At the end of a run, those that the drives had not yet announced."""
+        return []
 
     def replay(
         self, config: dict[str, Any], batches: Iterable[list[list[int]]]

@@ -1,6 +1,7 @@
 """Finds and opens a board's serial port, and says what to do when it cannot."""
 
 import errno
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -33,6 +34,42 @@ def find_port(given: str | None) -> str:
     if len(found) > 1:
         raise InputError(f"several boards found ({', '.join(found)}); choose one with --port")
     return found[0]
+
+
+class Whereabouts:
+    """Finds a board again after a reset, at which its port may get another name.
+
+    On a pyboard's first flash, boot.py changes the USB product ID, and with it the name on Windows
+    and macOS. On Linux, the old name may still be held by the time that the board is back.
+    """
+
+    def __init__(self, name: str) -> None:
+        ports = {str(port.device): port for port in comports()}
+        real_name = os.path.realpath(name) if os.path.islink(name) else name
+        same = [port for device, port in ports.items() if device.lower() == real_name.lower()]
+        self.name, self._usb = name, same[0] if same and same[0].vid else None
+        self._others = {device for device, port in ports.items() if port is not self._usb}
+
+    def find(self) -> str:
+        """The board's port now. Raises InputError while it is not to be seen."""
+        if self._usb is None:  # a URL or a UART keeps its name
+            return self.name
+        ours = [port for port in comports() if port.vid == self._usb.vid]
+        serial_number = (self._usb.serial_number or "").lower()
+        same = [
+            p for p in ours if serial_number and (p.serial_number or "").lower() == serial_number
+        ]
+        # Windows may not tell the number; then it is the one port that was not there before.
+        new = [
+            port
+            for port in ours
+            if port.device not in self._others and not (serial_number and port.serial_number)
+        ]
+        found = [port for port in same if port.device not in self._others] or same or new
+        if len(found) != 1:
+            raise InputError(f"{self.name}: the board is not back on USB; replug it")
+        self.name = str(found[0].device)
+        return self.name
 
 
 class SerialStream:

@@ -3,13 +3,16 @@
 import os
 import select
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from time import monotonic
 from typing import Any
 
 from evencell_hal.records import Drive, Sample
+from evencell_sim.emulated_board import EmulatedBoard
 from evencell_sim.files.scenario import Scenario
+from evencell_sim.targets.emulated import EmulatedTarget
+from evencell_sim.targets.host import Target
 from evencell_sim.targets.serial_port import BUSY
 from evencell_sim.targets.wired import WiredTarget
 
@@ -23,7 +26,8 @@ class Endpoint:
         self._refused: socket.socket | None = None
 
     def receive(self, timeout_s: float) -> bytes:
-        sources = [s for s in (self._pty, self._client, self._listener) if s is not None]
+        ends = (self._pty, self._client, self._refused, self._listener)
+        sources = [end for end in ends if end is not None]
         if not (ready := select.select(sources, [], [], timeout_s)[0]):
             return b""
         source = ready[0]  # a client that has just left must not make the next one wait
@@ -34,9 +38,17 @@ class Endpoint:
             return b""
         with suppress(OSError):
             if data := source.recv(4096):
-                return data
+                if source is self._client:
+                    return data
+                # Only now: as it opens a port, pyserial discards what has already arrived.
+                source.send(f"{BUSY}\n".encode())
+                source.shutdown(socket.SHUT_WR)
+                return b""
         source.close()
-        self._client = None
+        if source is self._client:
+            self._client = None
+        else:
+            self._refused = None
         return b""
 
     def _accept(self, client: socket.socket) -> None:
@@ -46,12 +58,11 @@ class Endpoint:
             return
         if self._refused:
             self._refused.close()
-        self._refused = client  # closing it now could discard our answer
-        with suppress(OSError):
-            client.send(f"{BUSY}\n".encode())
-            client.shutdown(socket.SHUT_WR)
+        self._refused = client
 
     def send(self, data: bytes) -> None:
+        if not data:
+            return
         with suppress(OSError):  # with nobody reading, a serial line loses its bytes too
             if self._pty is not None:
                 os.write(self._pty, data)
@@ -77,26 +88,27 @@ def open_endpoint(tcp_port: int | None) -> Iterator[Endpoint]:
         os.close(theirs)
 
 
-class ServedTarget(WiredTarget):
+class Served(Target):
     """The link belongs to the user here, so the run sees the pins and nothing else."""
 
-    def __init__(self, scenario: Scenario, endpoint: Endpoint, speed: float) -> None:
-        super().__init__(scenario)
-        self._endpoint, self._speed = endpoint, speed
-        self._due_s = monotonic()
+    pins_after: Callable[[Sample, int], Drive]  # of the target that is served
+
+    def pace(self, endpoint: Endpoint, speed: float) -> None:
+        self._endpoint, self._speed, self._due_s = endpoint, speed, monotonic()
+
+    def exchange(self, data: bytes) -> bytes:
+        """Give the board what the user sent, and return what it has said."""
+        raise NotImplementedError
 
     def tick(self, sample: Sample, elapsed_ms: int) -> Drive:
-        board, drive = self.board, self.pins_after(sample, elapsed_ms)
+        drive, data = self.pins_after(sample, elapsed_ms), b""
         self._due_s = max(self._due_s + elapsed_ms / 1000 / self._speed, monotonic() - 0.1)
         while True:
-            if board.to_host:
-                self._endpoint.send(bytes(board.to_host))
-                board.to_host.clear()
-            left_s = self._due_s - monotonic()
-            if data := self._endpoint.receive(max(0.0, left_s)):
-                board.write(data)
-                board.run(0)
-            if left_s <= 0:
+            if said := self.exchange(data):
+                self._endpoint.send(said)
+            data = self._endpoint.receive(max(0.0, self._due_s - monotonic()))
+            if monotonic() >= self._due_s:
+                self._endpoint.send(self.exchange(data))
                 break
         drive.starting = not (drive.charge_on or drive.discharge_on) or drive.precharge_on
         return drive
@@ -106,3 +118,35 @@ class ServedTarget(WiredTarget):
 
     def status(self) -> dict[str, Any]:
         return {"soc_bp": None, "sigma_bp": [], "capacity_mah": []}
+
+    def last_events(self, since: int) -> list[list[Any]]:
+        return []
+
+
+class ServedTarget(Served, WiredTarget):
+    def __init__(self, scenario: Scenario, endpoint: Endpoint, speed: float) -> None:
+        super().__init__(scenario)
+        self.pace(endpoint, speed)
+
+    def exchange(self, data: bytes) -> bytes:
+        if data:
+            self.board.write(data)
+            self.board.run(0)
+        said, self.board.to_host[:] = bytes(self.board.to_host), b""
+        return said
+
+
+class ServedEmulator(Served, EmulatedTarget):
+    def __init__(
+        self, scenario: Scenario, board: EmulatedBoard, endpoint: Endpoint, speed: float
+    ) -> None:
+        super().__init__(scenario, board)
+        self.pace(endpoint, speed)
+        # A step of a slow emulator is long, and the user's tools must not wait for its end.
+        board.meanwhile = lambda: endpoint.send(self.exchange(endpoint.receive(0.0)))
+
+    def exchange(self, data: bytes) -> bytes:
+        mcu = self.board.mcu
+        mcu.write(data)
+        said, mcu.received[:] = bytes(mcu.received), b""
+        return said

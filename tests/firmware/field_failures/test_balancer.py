@@ -10,6 +10,8 @@ from failures import faulty, first
 from rigs import Board
 from support import names
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_strong_balancer_on_shared_taps_trips_nothing_and_spares_the_neighbours():
     keys = {

@@ -5,6 +5,8 @@ import pytest
 from failures import watch
 from support import Rig, names
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_healthy_pack_empties_without_an_alarm():
     pack = {"soc_pct": 99, "capacity_ah": [47.5] + [50] * 11}

@@ -10,6 +10,8 @@ from evencell_sim.targets import Target
 from failures import first, watch
 from support import names
 
+pytestmark = pytest.mark.slow
+
 LFP = {"cell": "a123-26650"}
 
 
@@ -41,6 +43,7 @@ def test_soc_does_not_leap_when_charging_begins():
         assert abs(leap) < 0.5
 
 
+@pytest.mark.long
 def test_thirty_days_that_never_fill_stay_inside_the_reported_band():
     steps = [
         "Charge at C/10 until 70% SOC",

@@ -11,6 +11,8 @@ from evencell_sim import load_scenario
 from evencell_sim.world import World
 from rigs import Board
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_board_behaves_the_same_across_the_tick_wrap():
     statuses = []
@@ -22,6 +24,7 @@ def test_a_board_behaves_the_same_across_the_tick_wrap():
     assert statuses[0] == statuses[1] and statuses[0]["balance_ma"]
 
 
+@pytest.mark.long
 def test_sixty_days_of_the_real_loop_cross_the_wrap_four_times(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     scenario, wrap = (

@@ -21,15 +21,21 @@ def command(
     Example:
       evencell build --board pico-dual-flyback-6s --out build
     """
-    from evencell_sim.bundle import stored_bytes
+    from evencell_sim.capacity import demand
 
     loaded, files = options.bundle_for(board, cell, nominal_ah, policy)
     for name, data in files.items():
         with whole_file(out / name, binary=True) as file:
             file.write(data)
     mcu = loaded.pins.mcu
-    used = (
-        f"{stored_bytes(files, mcu.block_bytes) // 1024} of the {loaded.file.mcu}'s "
-        f"{mcu.filesystem_bytes // 1024} kB"
+    needs = demand(files, mcu)
+    click.echo(f"Wrote {len(files)} files to {out}.")
+    click.echo(
+        f"With its records, the firmware takes {needs.disk_bytes // 1024} of the "
+        f"{loaded.file.mcu}'s {mcu.filesystem_bytes // 1024} kB of disk"
+        + (
+            f", and {needs.heap_bytes // 1024} of its {mcu.heap_bytes // 1024} kB of memory."
+            if mcu.heap_bytes
+            else "."
+        )
     )
-    click.echo(f"Wrote {len(files)} files to {out}; they take {used}.")

@@ -58,7 +58,12 @@ def command(
     from evencell.events import FIELDS
     from evencell_sim.targets.linked import read_events
     from evencell_sim.targets.serial_port import open_board
-    from evencell_tools.calibration import cell_calibration, current_zero, read_settings
+    from evencell_tools.calibration import (
+        await_saved,
+        cell_calibration,
+        current_zero,
+        read_settings,
+    )
     from evencell_tools.words import describe_fully
 
     changes = {word.partition("=")[0]: _value(word) for word in words if "=" in word}
@@ -86,7 +91,9 @@ def command(
         pairs = list(changes.items())
         for start in range(0, len(pairs), 40):  # as many as a line holds
             link.ask("SET " + json.dumps(dict(pairs[start : start + 40]), separators=(",", ":")))
-        settings = read_settings(link) if changes else settings
+        if changes:
+            await_saved(link)
+            settings = read_settings(link)
     shown = {name: settings[name] for name in [*names, *changes] or settings}
     if as_json:
         print_json({name: row[0] for name, row in shown.items()})

@@ -9,8 +9,14 @@ from evencell_tools.commands import options
 @options.nominal_ah
 @options.policy
 @options.port
+@click.option("--remove", metavar="FILE", multiple=True, help="Delete this from the board's disk.")
 def command(
-    board: str, cell: str | None, nominal_ah: float | None, policy: str | None, port: str | None
+    board: str,
+    cell: str | None,
+    nominal_ah: float | None,
+    policy: str | None,
+    port: str | None,
+    remove: tuple[str, ...],
 ) -> None:
     """Build the firmware and copy it to a board.
 
@@ -21,10 +27,9 @@ def command(
       evencell flash --board pico-dual-flyback-6s
     """
     from evencell_sim.targets.serial_port import find_port
-    from evencell_tools.flasher import await_firmware, flash
+    from evencell_tools.flasher import flash
 
     loaded, files = options.bundle_for(board, cell, nominal_ah, policy)
-    name = find_port(port)
-    flash(name, files, {"pico": "rp2", "pyboard": "pyboard"}[loaded.file.mcu], click.echo)
-    await_firmware(name)
+    platform = {"pico": "rp2", "pyboard": "pyboard"}[loaded.file.mcu]
+    name = flash(find_port(port), files, platform, click.echo, remove)
     click.echo(f"evencell is running on {name}. On new wiring, go on with: evencell selftest")

@@ -32,7 +32,8 @@ target = click.option(
     "--target",
     default="host",
     metavar="T",
-    help="Where the firmware runs: host, micropython, wired, emulator, or a serial port or URL.",
+    help="Where the firmware runs: host, micropython, wired, emulator, emulator-bench, "
+    "or a serial port or URL.",
 )
 port = click.option(
     "--port", help="A serial port or pyserial URL. Without it, the board is sought."
@@ -46,6 +47,7 @@ nominal_ah = click.option(
 )
 cell = click.option("--cell", metavar="NAME|FILE", help="The cell type, if not the board's own.")
 uf2 = click.option("--uf2", type=FILE, help="The Pico's MicroPython image, for the emulator.")
+dfu = click.option("--dfu", type=FILE, help="The pyboard's MicroPython image, for the emulator.")
 
 
 def policy_argument(policy: str | None) -> str | None:
@@ -56,11 +58,14 @@ def policy_argument(policy: str | None) -> str | None:
 def bundle_for(
     board: str, cell: str | None, nominal_ah: float | None, policy: str | None
 ) -> tuple["Board", dict[str, bytes]]:
-    from evencell_sim.bundle import build_bundle
+    from evencell_sim.bundle import build_bundle, omissions
     from evencell_sim.config import configure
     from evencell_sim.files.board import load_board
     from evencell_sim.files.cell import load_cell
 
     loaded = load_board(board)
     kind = load_cell(cell, nominal_ah) if cell else loaded.default_cell(nominal_ah)
-    return loaded, build_bundle(loaded, kind, configure(loaded, kind, policy))
+    files = build_bundle(loaded, kind, configure(loaded, kind, policy))
+    for sentence in omissions(files):
+        click.echo(sentence)
+    return loaded, files

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 @click.option("--out", type=options.FILE, required=True)
 @options.target
 @options.uf2
+@options.dfu
 @options.as_json
 @log_options
 def command(
@@ -36,6 +37,7 @@ def command(
     out: Path,
     target: str,
     uf2: Path | None,
+    dfu: Path | None,
     as_json: bool,
     log_options: "LogOptions",
 ) -> None:
@@ -57,7 +59,7 @@ def command(
     options.refuse_overwrite(out, path)
     kind = load_cell(cell, nominal_ah)
     log = read_log(path, log_options, modules=kind.max_v > HIGHEST_CELL_V)
-    with open_target(target, None, uf2) as opened, progress_bar() as bar, naming(path):
+    with open_target(target, None, uf2, dfu=dfu) as opened, progress_bar() as bar, naming(path):
         task = bar.add_task("replaying", total=len(log.time_s))
         estimate = replay(
             log, kind, soc0, estimator, opened, lambda row: bar.update(task, completed=row)

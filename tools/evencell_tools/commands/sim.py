@@ -11,6 +11,7 @@ from evencell_tools.output import clock, console, print_json, progress_bar, tabl
 @options.policy
 @options.target
 @options.uf2
+@options.dfu
 @click.option(
     "--drive-pins",
     is_flag=True,
@@ -23,6 +24,7 @@ def command(
     policy: str | None,
     target: str,
     uf2: Path | None,
+    dfu: Path | None,
     drive_pins: bool,
     out: Path | None,
     as_json: bool,
@@ -55,6 +57,7 @@ def command(
             loaded,
             target=target,
             uf2=uf2,
+            dfu=dfu,
             drive_pins=drive_pins,
             progress=None if bar.disable else show,
         )

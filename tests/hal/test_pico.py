@@ -1,15 +1,11 @@
 """The stock Pico image in an emulator. Set EVENCELL_UF2 to the image's path to run these."""
 
 import json
-import os
-import select
-import socket
-import threading
-from contextlib import contextmanager, suppress
 from itertools import pairwise
 
 import pytest
 
+from emulators import FAULTY, NEEDS_PICO, UF2, on_a_socket, run_until
 from evencell_sim import load_scenario, simulate
 from evencell_sim.emulated_board import EmulatedBoard
 from evencell_sim.files.board import load_board
@@ -18,14 +14,9 @@ from evencell_sim.logs import read_log
 from evencell_sim.operating import Rig
 from evencell_sim.replay import replay
 from evencell_sim.targets import open_target
-from rigs import evencell
 from support import data_path
 
-UF2 = os.environ.get("EVENCELL_UF2")
-pytestmark = [
-    pytest.mark.emulator,
-    pytest.mark.skipif(not UF2, reason="needs the Pico image in EVENCELL_UF2"),
-]
+pytestmark = NEEDS_PICO
 
 # Shows the given drives in turn through the real port, as a tick would, and marks each on GP25.
 SHOW = """
@@ -81,18 +72,11 @@ def record(pico, pins):
     return log
 
 
-def run_until(pico, done, most_s):
-    end_s = pico.time_s + most_s
-    while not done():
-        assert pico.time_s < end_s, pico.received[-500:]
-        pico.step()
-
-
-def test_a_closed_loop_run_agrees_with_the_host_in_32_bit_floats():
+def test_a_lock_step_run_agrees_with_the_host_in_32_bit_floats():
     steps = ["Discharge at 2 A for 1 minute", "Rest for 30 seconds"]
     host, pico = (
         simulate("demo", steps=steps),
-        simulate("demo", steps=steps, target="emulator", uf2=UF2),
+        simulate("demo", steps=steps, target="emulator-bench", uf2=UF2),
     )
     assert pico.soc_pct == pytest.approx(host.soc_pct, abs=0.01)
     assert pico.soc_estimate_pct == pytest.approx(host.soc_estimate_pct, abs=0.02)
@@ -155,25 +139,6 @@ def test_gate_waveforms_at_the_pins(name):
                     assert high_ns / period_ns == pytest.approx(duty / 65535, abs=0.005)
 
 
-FAULTY = """
-import machine, micropython
-from evencell import app
-from evencell.balancer import Balancer
-UPDATE = Balancer.update
-def hang():
-    while True:
-        machine.idle()
-def faulty(self, *arguments):
-    if self.expected_ma:
-        print("NOW")
-        FAULT
-    UPDATE(self, *arguments)
-def main(argument):
-    Balancer.update = faulty
-    return app.main(argument)
-"""
-
-
 @pytest.mark.parametrize("name", ["demo", "forward"])
 @pytest.mark.parametrize(
     ("fault", "within_s"),
@@ -212,46 +177,8 @@ def test_ctrl_c_on_the_link_stops_the_gates():
     assert len(log) == edges and log[-1][1] == 0
 
 
-@contextmanager
-def on_a_socket(pico):
-    stop = threading.Event()
-
-    def pump(listener):
-        client = None
-        while not stop.is_set():
-            if select.select([client or listener], [], [], 0.002)[0]:
-                if client is None:
-                    client = listener.accept()[0]
-                else:
-                    try:
-                        data = client.recv(4096)
-                    except OSError:
-                        data = b""
-                    pico.write(data)
-                    client = client if data else client.close()
-            data = pico.read(0)
-            if data and client:
-                with suppress(OSError):
-                    client.sendall(data)
-
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        thread = threading.Thread(target=pump, args=[listener], daemon=True)
-        thread.start()
-        try:
-            yield f"socket://127.0.0.1:{listener.getsockname()[1]}"
-        finally:
-            stop.set()
-            thread.join()
-
-
 def test_flashing_twice_through_mpremote_keeps_the_calibration():
-    def command(*arguments):
-        with evencell(*arguments, "--port", port) as process:
-            output = process.stdout.read()
-        assert process.returncode == 0, output
-        return output
-
-    with on_a_socket(emulated("demo", blank=True).pico) as port:
+    with on_a_socket(emulated("demo", blank=True).pico) as command:
         assert "Verified" in command("flash", "--board", "pico-dual-flyback-6s")
         command("config", "channel2_offset_mv=5")
         assert "Stopping the running" in command(

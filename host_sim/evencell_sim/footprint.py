@@ -1,0 +1,87 @@
+"""How much of a board's heap a compiled file and a configuration take, worked out from their text.
+
+The sizes are those of a 32-bit MicroPython 1.28. The .mpy format, version 6, is described in
+MicroPython's manual.
+"""
+
+from dataclasses import dataclass
+from io import BytesIO
+from typing import Any
+
+_BLOCK_BYTES = 16  # every allocation is a whole number of these
+_STR, _BYTES, _TUPLE = 5, 6, 10  # kinds of constant; those below _STR take no heap
+_NAME_BYTES = 7  # a name's hash, length and address, in a pool that doubles as it fills
+_FIRST_POOL = 20
+_FUNCTION_BYTES = 32  # its object, and its share of a dictionary or of its parent's records
+
+
+def _blocks(size_bytes: int) -> int:
+    return -(-size_bytes // _BLOCK_BYTES) * _BLOCK_BYTES
+
+
+@dataclass(frozen=True)
+class Compiled:
+    names: frozenset[bytes]  # those that are not among the few that every MicroPython has
+    other_bytes: int
+
+
+def _number(file: BytesIO) -> int:
+    value = 0
+    while (byte := file.read(1)[0]) & 0x80:
+        value = value << 7 | byte & 0x7F
+    return value << 7 | byte
+
+
+def _constant_bytes(file: BytesIO) -> int:
+    kind = file.read(1)[0]
+    if kind < _STR:
+        return 0
+    length = _number(file)
+    if kind == _TUPLE:
+        return _blocks(8 + 4 * length) + sum(_constant_bytes(file) for _ in range(length))
+    text = file.read(length + (kind in (_STR, _BYTES)))
+    if kind in (_STR, _BYTES):
+        return _BLOCK_BYTES + _blocks(len(text))
+    return 0 if text.lstrip(b"-").isdigit() and abs(int(text)) < 1 << 30 else _BLOCK_BYTES
+
+
+def _code_bytes(file: BytesIO) -> int:
+    head = _number(file)
+    file.read(head >> 3)
+    children = _number(file) if head & 4 else 0
+    own_bytes = _FUNCTION_BYTES + _blocks(head >> 3) + _blocks(4 * children)
+    return own_bytes + sum(_code_bytes(file) for _ in range(children))
+
+
+def read_compiled(mpy: bytes) -> Compiled:
+    file, names = BytesIO(mpy[4:]), set()
+    name_count, constant_count = _number(file), _number(file)
+    for _ in range(name_count):
+        if not (head := _number(file)) & 1:
+            names.add(file.read((head >> 1) + 1))
+    table_bytes = _blocks(2 * name_count + 4 * constant_count)
+    constants_bytes = sum(_constant_bytes(file) for _ in range(constant_count))
+    return Compiled(frozenset(names), table_bytes + constants_bytes + _code_bytes(file))
+
+
+def code_bytes(files: list[bytes], built_in_names: int) -> int:
+    """The heap that the .mpy `files` fill, of whose names the image has `built_in_names`."""
+    compiled = [read_compiled(mpy) for mpy in files]
+    names = frozenset().union(*(each.names for each in compiled))
+    places, pool = 0, _FIRST_POOL
+    while places < len(names) - built_in_names:
+        places, pool = places + pool, 2 * pool
+    return _NAME_BYTES * places + sum(map(len, names)) + sum(c.other_bytes for c in compiled)
+
+
+def json_bytes(value: Any) -> int:
+    """The heap that a JSON value fills once it is read."""
+    if isinstance(value, dict):
+        inner = sum(json_bytes(key) + json_bytes(each) for key, each in value.items())
+        return _BLOCK_BYTES + _blocks(10 * len(value)) + inner  # a table that is mostly full
+    if isinstance(value, list):  # its room doubles from four
+        room = max(4, 1 << (len(value) - 1).bit_length())
+        return _BLOCK_BYTES + _blocks(4 * room) + sum(map(json_bytes, value))
+    if isinstance(value, str):  # the compiler makes a name of a short one, which this then shares
+        return 0 if len(value) <= 10 else _BLOCK_BYTES + _blocks(len(value) + 1)
+    return _BLOCK_BYTES if isinstance(value, float) else 0

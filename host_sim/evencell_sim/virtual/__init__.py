@@ -1,0 +1,1 @@
+"""Virtual hardware: boards that run the program that users flash."""
