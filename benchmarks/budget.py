@@ -13,11 +13,11 @@ import random
 import sys
 
 from evencell_sim import load_scenario, simulate
-from evencell_sim.emulated_board import EmulatedBoard, Images
 from evencell_sim.files.board import load_board
-from evencell_sim.parallel import in_parallel
+from evencell_sim.studies.parallel import in_parallel
 from evencell_sim.targets.emulated import EmulatedTarget
-from evencell_sim.virtual.heap import HeapUse
+from evencell_sim.virtual.emulators.board import EmulatedBoard, Images
+from evencell_sim.virtual.emulators.heap import HeapUse
 
 BUDGET = {"gap_ms": 150, "growth_kb": 0.5}
 LEAST_BLOCK_KB = 4.096

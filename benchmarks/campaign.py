@@ -8,8 +8,8 @@
 import argparse
 import sys
 
-from evencell_sim.campaign import draw_scenario, run_case
-from evencell_sim.parallel import in_parallel
+from evencell_sim.studies.campaign import draw_scenario, run_case
+from evencell_sim.studies.parallel import in_parallel
 
 # Rules that back each other up are broken together.
 PROTECTIONS = [

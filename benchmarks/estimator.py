@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 
 from evencell_sim.files.cell import CellFile, CellType, load_cell
+from evencell_sim.files.logs import Log, read_log
 from evencell_sim.fitting.cell_file import cell_keys, guess_chemistry
 from evencell_sim.fitting.curve import Test, slow_curve
 from evencell_sim.fitting.regression import fit_cell
-from evencell_sim.logs import Log, read_log
-from evencell_sim.parallel import in_parallel
-from evencell_sim.replay import replay
+from evencell_sim.studies.parallel import in_parallel
+from evencell_sim.studies.replay import replay
 
 CELLS = {"panasonic_18650pf": "panasonic-18650pf", "a123_26650_lfp": "a123-26650"}
 TARGETS = {

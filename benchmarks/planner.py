@@ -9,10 +9,11 @@ their real errors and every start is blind. Each figure is the median, then the 
 import argparse
 from statistics import median
 
-from evencell_sim import load_scenario, optimum, simulate
+from evencell_sim import load_scenario, simulate
 from evencell_sim.files.board import load_board
-from evencell_sim.packs import random_pack
-from evencell_sim.parallel import in_parallel
+from evencell_sim.studies import optimum
+from evencell_sim.studies.packs import random_pack
+from evencell_sim.studies.parallel import in_parallel
 
 PAPER_POLICIES = {
     "pico-dual-flyback-6s": "select-cell",

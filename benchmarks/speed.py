@@ -11,7 +11,7 @@ import numpy as np
 import thevenin
 
 from evencell_sim import load_scenario, simulate
-from evencell_sim.packs import random_pack
+from evencell_sim.studies.packs import random_pack
 
 STEPS = ["Discharge at C/2 for 30 minutes", "Charge at C/4 for 30 minutes"]
 

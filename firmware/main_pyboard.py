@@ -13,8 +13,8 @@ else:
     argument = BENCH.get(machine.mem32[NOTE])
     machine.mem32[NOTE] = 0
     if argument is None or machine.reset_cause() != machine.SOFT_RESET:
-        argument = __import__("evencell_linked").main(None)
+        argument = __import__("evencell_live").main(None)
         machine.mem32[NOTE] = 0x0BE7C402 if argument == "pins" else 0x0BE7C401
     else:
-        __import__("evencell_linked").bench_main(argument)
+        __import__("evencell_live").bench_main(argument)
     machine.soft_reset()

@@ -24,8 +24,8 @@ NEEDS_PYBOARD = [
 # The live program, with FAULT in the first tick after the balancer has started.
 FAULTY = """
 import machine, micropython
-from evencell import app
-from evencell.balancer import Balancer
+from evencell.programs import live
+from evencell.balancer.balancer import Balancer
 UPDATE = Balancer.update
 def hang():
     while True:
@@ -37,7 +37,7 @@ def faulty(self, *arguments):
     UPDATE(self, *arguments)
 def main(argument):
     Balancer.update = faulty
-    return app.main(argument)
+    return live.main(argument)
 """
 
 
@@ -74,7 +74,8 @@ def on_a_socket(mcu):
     def command(*arguments, status=0):
         with evencell(*arguments, "--port", port, stderr=subprocess.STDOUT) as process:
             output = process.stdout.read()
-        assert process.returncode == status, output
+        print(output)
+        assert process.returncode == status
         return output
 
     with socket.create_server(("127.0.0.1", 0)) as listener:

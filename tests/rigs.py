@@ -8,9 +8,9 @@ from contextlib import contextmanager
 
 from evencell_sim import load_scenario
 from evencell_sim.files.catalog import shipped
-from evencell_sim.machine.board import SimulatedBoard
-from evencell_sim.targets.link import Link
-from evencell_sim.world import World
+from evencell_sim.link import Link
+from evencell_sim.virtual.machine.board import SimulatedBoard
+from evencell_sim.world.world import World
 
 
 class Board:

@@ -1,17 +1,20 @@
 """The whole BMS: one sample in, one drive out."""
 
-from evencell.balancer import Balancer
+from evencell.balancer.balancer import Balancer
 from evencell.cell import Cell
+from evencell.diagnosis.health import Health
 from evencell.estimators import build_estimator
 from evencell.events import EventLog
-from evencell.health import Health
-from evencell.protection import Protection
+from evencell.protection.protection import Protection
+from evencell.protection.rules import default_rules
+from evencell.protection.switches import Switches
 from evencell.readings import Readings
-from evencell.rules import CHARGE, default_rules
+from evencell.rule import CHARGE
 from evencell.settings import Settings
-from evencell.switches import Switches
-from evencell_hal.compat import Any, Json, load
+from evencell_hal.compat import Any, Json, const, load
 from evencell_hal.records import Drive, Sample
+
+_STOPPING_MS = const(3600000)  # far longer than any stop takes
 
 
 class Bms:
@@ -30,7 +33,7 @@ class Bms:
         self.switches = Switches(readings, settings, protection)
         self.inverter: Any = None
         if config["can"]:
-            self.inverter = load("evencell.inverter").Inverter(
+            self.inverter = load("evencell.inverter.frames").Inverter(
                 config, settings, estimator, protection
             )
         self.drive = Drive(0)
@@ -55,9 +58,23 @@ class Bms:
         self.protection.clear()
         self.health.clear()
 
+    def save(self) -> Json:
+        """What each part keeps through a reset."""
+        state = self.estimator.save()
+        state["time_s"], state["latched"] = self.events.time_s, self.protection.save()
+        state["dead"] = self.balancer.save()
+        return state
+
+    def restore(self, state: Json, stale: bool = False) -> None:
+        """With `stale`, any amount of charge may have passed since the state was saved."""
+        self.events.catch_up(state["time_s"])
+        self.protection.restore(state["latched"], stale)
+        self.balancer.restore(state["dead"])
+        self.estimator.recall(state, stale)
+
     def stop(self) -> None:
         """Begin an orderly stop. Go on ticking until `stopped`."""
-        self.balancer.hold(3600000)
+        self.balancer.hold(_STOPPING_MS)
         self.switches.stop(bool(self.inverter))
 
     def stopped(self) -> bool:

@@ -48,6 +48,10 @@ class Cell:
         axis = self._soc_bp
         return clamp((axis[index] + (axis[index + 1] - axis[index]) * part) / 100, 0.0, 100.0)
 
+    def doubt_pct(self, ocv_mv: float, error_mv: float) -> float:
+        """How far an error in a resting voltage could move the SOC that is read from it."""
+        return (self.soc_pct(ocv_mv + error_mv) - self.soc_pct(ocv_mv - error_mv)) / 2
+
     def resistances_ohm(self, soc_pct: float, temperature_dc: int) -> list[float]:
         """The series resistance, then that of each RC pair."""
         column, across = locate(self._table_pct, soc_pct)
@@ -63,7 +67,10 @@ class Cell:
         return ohms
 
     def acceptance(self, soc_pct: float) -> float:
-        """The share of a charging current that is stored; gassing takes the rest."""
+        """The share of a charging current that is stored; gassing takes the rest.
+
+        The fourth power keeps the loss slight until the very end, as in a lead-acid cell.
+        """
         if soc_pct <= self.gassing_pct or self.gassing_pct >= 100:
             return 1.0
         return max(0.0, 1 - ((soc_pct - self.gassing_pct) / (100 - self.gassing_pct)) ** 4)

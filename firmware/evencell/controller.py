@@ -1,9 +1,9 @@
 """A BMS with its memory, stepped against any board."""
 
 from evencell.bms import Bms
-from evencell.memory import Memory
-from evencell.shelf import WHEN_ASKED
-from evencell.store import Files
+from evencell.storage.memory import Memory
+from evencell.storage.records import Files
+from evencell.storage.shelf import WHEN_ASKED
 from evencell_hal.board import Board
 from evencell_hal.compat import Json, const
 

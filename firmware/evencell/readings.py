@@ -6,7 +6,13 @@ from evencell_hal.records import BAD_BALANCER, BAD_CELLS, BAD_CURRENT, BAD_TEMPE
 
 _COLDEST_DC = const(-450)  # past these, a thermistor is open or shorted
 _HOTTEST_DC = const(1400)
-_FRESH_MS = const(500)
+_FRESH_MS = const(500)  # the longest tick
+# No cell that is joined to its monitor reads outside these, in % of its empty and full voltages.
+_LOWEST_PCT = const(20)
+_HIGHEST_PCT = const(130)
+_JUMP_DIVISOR = const(
+    14
+)  # of the full voltage: 0.3 V, more than a load moves one cell against the next
 _LONGEST_MS = const(3600000)  # timers stop here, so that they stay small integers
 
 
@@ -20,9 +26,9 @@ class Readings:
         cells = config["cells"]
         self._settings = settings
         self.stacked: bool = config["stacked_taps"]
-        self._lowest_mv: int = config["cell"]["empty_mv"] // 5
-        self._highest_mv: int = config["cell"]["full_mv"] * 13 // 10
-        self._jump_mv: int = config["cell"]["full_mv"] // 14
+        self._lowest_mv: int = config["cell"]["empty_mv"] * _LOWEST_PCT // 100
+        self._highest_mv: int = config["cell"]["full_mv"] * _HIGHEST_PCT // 100
+        self._jump_mv: int = config["cell"]["full_mv"] // _JUMP_DIVISOR
         self._spare_mv = [0] * cells
         self._changed_at_mv = -1  # the pack voltage when a cell reading last changed
         self.sample = Sample(0, 0, 0)

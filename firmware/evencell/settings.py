@@ -1,7 +1,7 @@
 """Every value that a user may change, with the range checks that guard it."""
 
-from evencell.rules import EVERYTHING, Rule
-from evencell_hal.compat import Any, Json
+from evencell.rule import EVERYTHING, Rule, find_rule
+from evencell_hal.compat import Any, Json, const
 
 # name, default, lowest, highest
 _TABLE = (
@@ -26,6 +26,12 @@ _TABLE = (
     ("current_gain_ppm", 0, -50000, 50000),
 )
 _FIELDS = ("warn", "trip", "release", "delay_ms")
+_LONGEST_DELAY_MS = const(10000)  # what a cell's peak rating is good for
+_HEAT_ROOM_DC = const(800)  # how far a temperature may be tightened: across the whole range
+# The most that calibration may correct, so that it cannot hide an overcharge.
+_MOST_OFFSET_PPT = const(5)  # of a cell's voltage
+_MOST_GAIN_PPM = const(3000)
+_MOST_DIVIDER_PPM = const(30000)  # a tap's divider of 1 % resistors
 
 
 def _rule_key(rule: Rule, field: str) -> str:
@@ -37,7 +43,7 @@ class Settings:
         self.rules = rules
         self._rules = [rule for rule in rules if rule.unit]
         self._channel_mv: int = config["cell"]["full_mv"]
-        self._most_ppm = 30000 if config["stacked_taps"] else 3000
+        self._most_ppm = _MOST_DIVIDER_PPM if config["stacked_taps"] else _MOST_GAIN_PPM
         self.values: Json = {row[0]: row[1] for row in _TABLE}
         self.offset_mv = [0] * config["cells"]
         self.gain_ppm = [0] * config["cells"]
@@ -45,6 +51,9 @@ class Settings:
         self.update(config["settings"])
         # A flag for each setting that the user has set: their names would crowd the heap.
         self._changed = bytearray(len(_TABLE) + 4 * len(self._rules) + 2 * config["cells"])
+
+    def rule(self, name: str) -> Rule:
+        return find_rule(self.rules, name)
 
     def name(self, index: int) -> str:
         """The name of each setting in turn, then "". A list of them would crowd the heap."""
@@ -98,14 +107,14 @@ class Settings:
             for field in _FIELDS if name.startswith(rule.name) else ():
                 if name == _rule_key(rule, field):
                     if field == "delay_ms":
-                        return rule, field, 0, 0 if rule.unit == "ms" else 10000
-                    room = 800 if rule.unit == "dc" else abs(rule.widest)
+                        return rule, field, 0, 0 if rule.unit == "ms" else _LONGEST_DELAY_MS
+                    room = _HEAT_ROOM_DC if rule.unit == "dc" else abs(rule.widest)
                     if rule.unit == "mv" and rule.bars != EVERYTHING:
-                        room //= 4
+                        room //= 4  # further in than that, no cell would be in range
                     return rule, field, rule.widest - room, rule.widest
         number, _, field = name[7:].partition("_")
         if name[:7] == "channel" and number.isdigit() and 0 < int(number) <= len(self.offset_mv):
-            most_mv = self._channel_mv // 200  # no calibration may hide an overcharge
+            most_mv = self._channel_mv * _MOST_OFFSET_PPT // 1000
             if field == "offset_mv":
                 return self.offset_mv, int(number) - 1, -most_mv, most_mv
             if field == "gain_ppm":
@@ -133,7 +142,8 @@ class Settings:
             holder[key] = value
 
     def _check_order(self) -> None:
-        if self.rules and abs(self.values["current_offset_ma"]) * 10 > self.rules[4].widest:
+        offset_ma = abs(self.values["current_offset_ma"])
+        if offset_ma and offset_ma * 10 > self.rule("charge_current").widest:
             raise ValueError(
                 "current_offset_ma: is over a tenth of the charge limit; check the shunt"
             )

@@ -6,13 +6,13 @@ from typing import Any
 
 from evencell.events import FIELDS
 from evencell_hal.records import Drive
-from evencell_sim.files.scenario import Scenario, Source, load_scenario
+from evencell_sim.builder.scenario import Scenario, Source, load_scenario
 from evencell_sim.files.steps import Step
-from evencell_sim.inverter import Inverter
-from evencell_sim.loads import Load, make_load
 from evencell_sim.result import BALANCED_PCT, MAX_EVENTS, Result, Trace, TraceRow
 from evencell_sim.targets import Target, open_target
-from evencell_sim.world import World
+from evencell_sim.world.inverter import Inverter
+from evencell_sim.world.loads import Load, make_load
+from evencell_sim.world.world import World
 
 Progress = Callable[[int, float], None]  # steps finished, and seconds into the present one
 _POWER_UP_MS = 10_000

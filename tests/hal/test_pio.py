@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from evencell_sim.builder.linker.merge import merge
+from evencell_sim.builder.sources import board_sources
 from evencell_sim.files.pins import MCUS
-from evencell_sim.linker.merge import merge
-from evencell_sim.machine.peripherals import Peripherals
-from evencell_sim.machine.sandbox import Sandbox
-from evencell_sim.targets.sources import board_sources
+from evencell_sim.virtual.machine.peripherals import Peripherals
+from evencell_sim.virtual.machine.sandbox import Sandbox
 from rigs import Board
 from support import gates
 

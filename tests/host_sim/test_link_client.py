@@ -2,11 +2,11 @@ import random
 
 import pytest
 
-from evencell.bench import Bench
-from evencell.server import Server
+from evencell.console.server import Server
+from evencell.programs.bench import Bench
 from evencell_hal.link import frame, unframe
 from evencell_sim import LinkError, simulate
-from evencell_sim.targets.link import Link
+from evencell_sim.link import Link
 from evencell_sim.targets.linked import LinkedTarget
 from evencell_sim.targets.micropython import PipeStream, micropython_process
 from support import need_micropython
@@ -70,7 +70,7 @@ def test_a_slow_reply_is_awaited_but_not_for_ever(monkeypatch, word, length, hea
             return data
 
     stream = Trickle()
-    monkeypatch.setattr("evencell_sim.targets.link.monotonic", lambda: stream.now_s)
+    monkeypatch.setattr("evencell_sim.link.monotonic", lambda: stream.now_s)
     link = Link(stream, "slow", retry_s=2, patience_s=10)
     if heard:
         assert link.ask("STATUS") == "x" * length and stream.now_s > 30

@@ -11,7 +11,7 @@ import pytest
 
 from evencell_sim import simulate
 from evencell_sim.targets.linked import read_events
-from evencell_tools.calibration import read_settings
+from evencell_tools.device.calibration import read_settings
 from released.interface import breaks
 from rigs import Board
 

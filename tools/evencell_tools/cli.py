@@ -65,6 +65,12 @@ def run(arguments: list[str]) -> int:
         status, message = 1, str(error)
     except OSError as error:
         status, message = 2, f"{error.filename or 'error'}: {error.strerror or error}"
+    except Exception as error:
+        from evencell_sim.files.user_code import blame
+
+        if not (blamed := blame(error)):
+            raise
+        status, message = 2, str(blamed)
     printable = "".join(c if c.isprintable() else " " for c in message)
     click.echo(f"evencell: {printable}", err=True)
     return status

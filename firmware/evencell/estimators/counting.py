@@ -5,9 +5,37 @@ from math import exp
 from evencell.cell import Cell
 from evencell.events import EventLog
 from evencell.readings import Readings
-from evencell_hal.compat import clamp, const
+from evencell_hal.compat import Json, clamp, const
 
 PPB_PER_PCT = const(10000000)  # SOC is held in parts per billion: 32-bit floats lose small steps
+UAS_PER_PCT_MAH = const(36000)  # microampere-seconds in a point of one mAh
+MOST_SIGMA_PCT = 30.0  # that of an SOC that could be anywhere from 0 to 100
+ANCHOR_SIGMA_PCT = 0.5  # how well a cell at full or empty is known
+_GAIN_ERROR = 0.01  # of the charge counted: the shunt's tolerance, and the capacity's
+
+# A cell is full or empty within half a point of its curve's end, and a little more at the top,
+# where a charger's tail current leaves it.
+_FULL_PCT = 99.3
+_EMPTY_PCT = 0.5
+_ANCHOR_HOURS = const(12)  # under C/12, the drop that we correct for is too small to mislead
+_ANCHOR_COLDEST_DC = const(150)  # a colder cell shows its empty voltage with charge still in it
+_REARM_DIVISOR = const(100)  # of the full voltage: so far from an end, it may count again
+_OVERRUN_PCT = const(1)  # past 0 and 100, so that noise at an end is not counted one way only
+
+_SWITCHES_OPEN_MS = const(2000)  # blind for so long, protection has stopped the current
+_FADED_MA = 0.01  # a lagged current under this is dropped, to spare the work
+_JUMP_PCT = 0.5  # a correction that a user would see, and so is logged
+_JUMPS_APART_S = const(60)  # or one recalibration would fill the log
+
+# A saved SOC is believed if the voltage is within what the model's error (counted twice), the
+# hysteresis and the load before the reset explain, and within this besides.
+_RESUME_ROOM_PCT = const(3)
+_RESUME_LOAD_HOURS = const(2)  # the load may have been C/2 since the state was saved
+_TELLING_SIGMA_PCT = const(5)  # a voltage that places a cell this well may add to our doubt
+
+
+def hundredths(values: list[float]) -> list[int]:
+    return [round(value * 100) for value in values]
 
 
 class Window:
@@ -33,7 +61,7 @@ class Counting:
         self.events = events
         self.ready = False
         self.soc_ppb = [0] * cells
-        self.sigma_pct = [30.0] * cells
+        self.sigma_pct = [MOST_SIGMA_PCT] * cells
         self.capacity_mah = [float(cell.capacity_mah)] * cells
         self.capacity_sigma = [0.0] * cells  # as a fraction
         self.resistance_scale = [1.0] * cells
@@ -41,9 +69,11 @@ class Counting:
         self.balanced_pct = [0.0] * cells  # what the balancer has put into each cell
         self.balancing_pct = 0.0  # what it has moved either way, in a typical cell
         self._anchored = [False] * cells
-        self._full_mv = cell.ocv_and_gap_mv(99.3)[0] + cell.ocv_and_gap_mv(99.3)[1]
-        self._empty_mv = cell.ocv_and_gap_mv(0.5)[0] - cell.ocv_and_gap_mv(0.5)[1]
-        self._logged_s = -60
+        self._full_mv = sum(cell.ocv_and_gap_mv(_FULL_PCT))
+        self._empty_mv = cell.ocv_and_gap_mv(_EMPTY_PCT)[0] - cell.ocv_and_gap_mv(_EMPTY_PCT)[1]
+        self._logged_s = -_JUMPS_APART_S
+        self._recalled: Json | None = None  # until the first readings can vouch for it
+        self._recalled_is_stale = False
         # The current through each RC pair's resistor: the pack's part, and each cell's own.
         self._lagged_ma = [0.0] * pairs
         self._lagged_balance_ma = [[0.0] * pairs for _ in range(cells)]
@@ -63,6 +93,7 @@ class Counting:
             self._work_off(cells)
             self._closed, self._next = self._open, 0
             self._open = Window(cells, len(self._rise))
+        # At twice the pace that is needed, so that a late tick cannot leave work over.
         self._work_off(1 + 2 * cells * elapsed_ms // self.window_ms)
 
     def soc_pct(self) -> list[float]:
@@ -72,7 +103,7 @@ class Counting:
             waiting_uas = now.pack_uas + now.balance_uas[index]
             if index >= self._next:
                 waiting_uas += closed.pack_uas + closed.balance_uas[index]
-            soc = soc_ppb / PPB_PER_PCT + waiting_uas / (36000 * self.capacity_mah[index])
+            soc = soc_ppb / PPB_PER_PCT + waiting_uas / (UAS_PER_PCT_MAH * self.capacity_mah[index])
             result.append(0.0 if soc < 0 else 100.0 if soc > 100 else soc)
         return result
 
@@ -90,9 +121,56 @@ class Counting:
         self.sigma_pct = list(sigma_pct)
         self.ready = True
 
+    def save(self) -> Json:
+        """What is worth keeping through a reset."""
+        if self._recalled or not self.ready:
+            return dict(self._recalled or {})
+        return {
+            "cell": [self.cell.capacity_mah, self.cell.full_mv],
+            "pack_ma": self.readings.pack_ma,
+            "soc_bp": hundredths(self.soc_pct()),
+            "sigma_bp": hundredths(self.sigma_pct),
+            "capacity_mah": [round(mah) for mah in self.capacity_mah],
+            "capacity_sigma_bp": [round(10000 * sigma) for sigma in self.capacity_sigma],
+            "resistance_pct": hundredths(self.resistance_scale),
+            "offset_bp_h": sum(hundredths(self.offset_pct_h)) // len(self.soc_ppb),
+        }
+
+    def recall(self, saved: Json, stale: bool) -> None:
+        """Hold what `save` gave for `resume`, unless it was of another pack."""
+        if saved.get("cell") == [self.cell.capacity_mah, self.cell.full_mv]:
+            if len(saved["soc_bp"]) == len(self.soc_ppb):
+                self._recalled, self._recalled_is_stale = saved, stale
+
+    def resume(self) -> None:
+        """Put the recalled state in place of the blind start, unless the voltages contradict it."""
+        saved = self._recalled
+        if saved is None or not self.ready:
+            return
+        self._recalled, blind_pct = None, self.soc_pct()
+        socs = [bp / 100 for bp in saved["soc_bp"]]
+        sigmas = [max(ANCHOR_SIGMA_PCT, bp / 100) for bp in saved["sigma_bp"]]
+        for index, soc in enumerate(socs):
+            if self._contradicts(index, soc, saved["pack_ma"]):
+                self.events.add("soc_dropped", "", index + 1)
+                return
+            if self._recalled_is_stale:
+                sigmas[index] = max(sigmas[index], self.sigma_pct[index])
+            if self.voltage_sigma_pct(index) < _TELLING_SIGMA_PCT:  # the two lie in one 95 % band
+                sigmas[index] = max(sigmas[index], abs(blind_pct[index] - soc) / 2)
+        self.capacity_mah = [float(mah) for mah in saved["capacity_mah"]]
+        self.capacity_sigma = [bp / 10000 for bp in saved["capacity_sigma_bp"]]
+        self.resistance_scale = [pct / 100 for pct in saved["resistance_pct"]]
+        self.offset_pct_h = [saved["offset_bp_h"] / 100] * len(socs)
+        self.restore(socs, sigmas)
+
+    def restart_tally(self) -> None:
+        """Count what the balancer moves from now on."""
+        self.balanced_pct, self.balancing_pct = [0.0] * len(self.soc_ppb), 0.0
+
     def doubt(self, sigma_pct: float) -> None:
         """Charge of about this much has passed uncounted."""
-        self.sigma_pct = [min(30.0, sigma + sigma_pct) for sigma in self.sigma_pct]
+        self.sigma_pct = [min(MOST_SIGMA_PCT, sigma + sigma_pct) for sigma in self.sigma_pct]
 
     def set_soc(self, index: int, soc_pct: float) -> None:
         self.soc_ppb[index] = int(clamp(soc_pct, 0.0, 100.0) * PPB_PER_PCT)
@@ -116,16 +194,26 @@ class Counting:
         cell, soc = self.cell, self.soc_ppb[index] / PPB_PER_PCT
         ohms = cell.resistances_ohm(soc, self.readings.temperature_dc(index))
         ocv_mv, gap_mv = cell.ocv_and_gap_mv(soc)
-        doubt_mv = cell.error_mv + gap_mv + abs(self.readings.pack_ma) * sum(ohms) / 2
-        return (cell.soc_pct(ocv_mv + doubt_mv) - cell.soc_pct(ocv_mv - doubt_mv)) / 2
+        drop_mv = abs(self.readings.pack_ma) * sum(ohms)  # which may be off by half
+        return cell.doubt_pct(ocv_mv, cell.error_mv + gap_mv + drop_mv / 2)
 
     def correct(self, index: int, window: Window, moved_pct: float, anchor_pct: float) -> float:
         """The points to add to a cell's counted SOC. `anchor_pct` is its known SOC, or -1."""
         if anchor_pct >= 0:
-            self.sigma_pct[index] = 0.5
+            self.sigma_pct[index] = ANCHOR_SIGMA_PCT
             return anchor_pct - self.soc_ppb[index] / PPB_PER_PCT
-        self.sigma_pct[index] = min(30.0, self.sigma_pct[index] + abs(moved_pct) * 0.01)
+        sigma_pct = self.sigma_pct[index] + abs(moved_pct) * _GAIN_ERROR
+        self.sigma_pct[index] = min(MOST_SIGMA_PCT, sigma_pct)
         return 0.0
+
+    def _contradicts(self, index: int, soc_pct: float, before_ma: int) -> bool:
+        cell, readings = self.cell, self.readings
+        ohms = cell.resistances_ohm(soc_pct, readings.temperature_dc(index))
+        load_ma = max(abs(before_ma), abs(readings.pack_ma), cell.capacity_mah / _RESUME_LOAD_HOURS)
+        room_mv = 2 * cell.error_mv + cell.ocv_and_gap_mv(soc_pct)[1] + load_ma * sum(ohms[1:])
+        rest_mv = readings.cell_mv[index] - readings.pack_ma * ohms[0]
+        low_pct, high_pct = cell.soc_pct(rest_mv - room_mv), cell.soc_pct(rest_mv + room_mv)
+        return not low_pct - _RESUME_ROOM_PCT <= soc_pct <= high_pct + _RESUME_ROOM_PCT
 
     def _anchor_pct(self, index: int, window: Window) -> float:
         """100 or 0 as a cell arrives at full or empty under a light load; otherwise -1."""
@@ -133,19 +221,21 @@ class Counting:
             return -1.0
         cell_mv, pack_ma = window.sum_mv[index] / window.samples, window.sum_ma / window.samples
         if self._empty_mv < cell_mv < self._full_mv:
-            margin_mv = self._full_mv / 100
+            margin_mv = self._full_mv / _REARM_DIVISOR
             if self._empty_mv + margin_mv < cell_mv < self._full_mv - margin_mv:
                 self._anchored[index] = False
             return -1.0
         full = cell_mv >= self._full_mv
-        # A cold or hard-worked cell shows its empty voltage with much charge still in it.
+        # A hard-worked cell shows its empty voltage with much charge still in it. At the top, the
+        # slow pairs are passed over: they have not settled by the end of any charge.
         loads_ma = [pack_ma] + (self._lagged_ma[:2] if full else self._lagged_ma)
-        if self._anchored[index] or max([abs(ma) for ma in loads_ma]) > self.cell.capacity_mah / 12:
+        loaded = max([abs(ma) for ma in loads_ma]) > self.cell.capacity_mah / _ANCHOR_HOURS
+        if self._anchored[index] or loaded:
             return -1.0
-        if not full and self.readings.temperature_dc(index) < 150:
+        if not full and self.readings.temperature_dc(index) < _ANCHOR_COLDEST_DC:
             return -1.0
         soc = self.voltage_soc_pct(index, cell_mv, pack_ma)
-        self._anchored[index] = soc >= 99.3 if full else soc <= 0.5
+        self._anchored[index] = soc >= _FULL_PCT if full else soc <= _EMPTY_PCT
         return 100.0 * full if self._anchored[index] else -1.0
 
     def _rises(self, elapsed_ms: int) -> list[float]:
@@ -157,7 +247,7 @@ class Counting:
     def _gather(self, balance_ma: "list[int] | None", elapsed_ms: int) -> None:
         window, readings, lagged_ma = self._open, self.readings, self._lagged_ma
         pack_ma, fresh = readings.pack_ma, readings.fresh
-        if readings.blind_ms > 2000:  # the switches are open by now, whatever was last read
+        if readings.blind_ms > _SWITCHES_OPEN_MS:
             pack_ma = 0
         window.elapsed_ms += elapsed_ms
         window.pack_uas += pack_ma * elapsed_ms
@@ -183,23 +273,27 @@ class Counting:
             balance_uas, lagged_ma = window.balance_uas[index], self._lagged_balance_ma[index]
             if balance_uas or any(lagged_ma):
                 mean_ma = balance_uas / window.elapsed_ms
-                balanced_pct = balance_uas / (36000 * self.capacity_mah[index])
+                balanced_pct = balance_uas / (UAS_PER_PCT_MAH * self.capacity_mah[index])
                 self.balanced_pct[index] += balanced_pct
+                # Twice the mean: what one cell gives, the others take.
                 self.balancing_pct += 2 * abs(balanced_pct) / len(self.soc_ppb)
                 for pair, rise in enumerate(self._rises(window.elapsed_ms)):
                     now_ma = lagged_ma[pair] + (mean_ma - lagged_ma[pair]) * rise
-                    lagged_ma[pair] = now_ma if abs(now_ma) > 0.01 else 0.0
-            moved_pct = (window.pack_uas + balance_uas) / (36000 * self.capacity_mah[index])
+                    lagged_ma[pair] = now_ma if abs(now_ma) > _FADED_MA else 0.0
+            moved_pct = (window.pack_uas + balance_uas) / (
+                UAS_PER_PCT_MAH * self.capacity_mah[index]
+            )
             if moved_pct > 0:
                 moved_pct *= self.cell.acceptance(self.soc_ppb[index] / PPB_PER_PCT)
             self.soc_ppb[index] += round(moved_pct * PPB_PER_PCT)
             change_pct = self.correct(index, window, moved_pct, self._anchor_pct(index, window))
             soc_ppb = self.soc_ppb[index] + round(change_pct * PPB_PER_PCT)
-            self.soc_ppb[index] = max(-PPB_PER_PCT, min(soc_ppb, 101 * PPB_PER_PCT))
+            lowest_ppb = -_OVERRUN_PCT * PPB_PER_PCT
+            self.soc_ppb[index] = max(lowest_ppb, min(soc_ppb, 100 * PPB_PER_PCT - lowest_ppb))
             if (
-                abs(change_pct) > 0.5
+                abs(change_pct) > _JUMP_PCT
                 and self.logs_jumps
-                and self.events.time_s >= self._logged_s + 60
+                and self.events.time_s >= self._logged_s + _JUMPS_APART_S
             ):
                 self._logged_s = self.events.time_s
                 self.events.add("recalibrated", "", index + 1, round(100 * change_pct))

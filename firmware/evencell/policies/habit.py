@@ -3,9 +3,16 @@
 from evencell.view import View
 from evencell_hal.compat import const
 
-_TURN_PCT = const(5)
-_SMOOTH_MS = const(120000)
-_KEPT = const(3)
+_TURN_PCT = const(5)  # a smaller move back is a cloud or a braking, not a turn
+_SMOOTH_MS = const(120000)  # longer than a load's pulses
+_KEPT = const(3)  # turns: one odd cycle must not undo the habit
+_QUIET_HOURS = const(100)  # under C/100, the pack rests
+_EMPTY_PCT = 2.0  # where a load's sag usually ends a full discharge
+# The cells of an ordinary pack lie up to 15 points apart, so one of them ends a move that comes
+# this close to empty or full, or that spans this much.
+_LIMITED_LOW_PCT = const(15)
+_LIMITED_HIGH_PCT = const(93)
+_LIMITED_SPAN_PCT = const(65)
 
 
 class Habit:
@@ -18,11 +25,11 @@ class Habit:
         self._troughs: list[float] = []
         self._peaks: list[float] = []
         self._extreme_pct = self._edge_pct = -1.0
-        self.low_pct, self.high_pct = 2.0, 100.0
+        self.low_pct, self.high_pct = _EMPTY_PCT, 100.0
 
     def observe(self, view: View, mean_pct: float) -> None:
         self.pack_ma += (view.pack_ma - self.pack_ma) * min(1.0, view.elapsed_ms / _SMOOTH_MS)
-        quiet_ma = view.cell.capacity_mah / 100
+        quiet_ma = view.cell.capacity_mah / _QUIET_HOURS
         self.flow = (self.pack_ma > quiet_ma) - (self.pack_ma < -quiet_ma)
         lowest, highest = min(view.soc_pct), max(view.soc_pct)
         moved_pct = mean_pct - self._extreme_pct
@@ -35,14 +42,17 @@ class Habit:
             self.heading, self._extreme_pct = self.flow, mean_pct
             self._edge_pct = highest if self.flow > 0 else lowest
         # Going past the usual turn means that this cycle is not the usual one.
-        self.low_pct, self.high_pct = min(self._troughs or [2.0]), max(self._peaks or [100.0])
+        self.low_pct, self.high_pct = (
+            min(self._troughs or [_EMPTY_PCT]),
+            max(self._peaks or [100.0]),
+        )
         if lowest < self.low_pct - _TURN_PCT:
-            self.low_pct = 2.0
+            self.low_pct = _EMPTY_PCT
         if highest > self.high_pct + _TURN_PCT:
             self.high_pct = 100.0
 
     def limited(self, way: int) -> bool:
         """Whether one cell is likely to end a move this way before the user would have."""
-        if self.high_pct - self.low_pct > 65:
+        if self.high_pct - self.low_pct > _LIMITED_SPAN_PCT:
             return True
-        return self.high_pct > 93 if way > 0 else self.low_pct < 15
+        return self.high_pct > _LIMITED_HIGH_PCT if way > 0 else self.low_pct < _LIMITED_LOW_PCT

@@ -11,13 +11,48 @@ from evencell.settings import Settings
 from evencell.view import View
 from evencell_hal.compat import clamp, const
 
-_RATES_MS = const(60000)
-_SPARE_H = 0.25  # start this long, and twice the work's own time, before it must be done
-_FLOOR_PCT = 0.05
-_RESTING_PCT = 0.1
-_PLACED_PCT = 5.0  # a sigma under this has seen a slope, and is mostly common to all cells
-_NEARING_DOUBT = 0.3
+_RATES_MS = const(60000)  # the converter's currents follow the voltages, which move slowly
+_MAS_PER_PCT_MAH = const(36)  # milliampere-seconds in a point of one mAh
+# Work starts so many times its own length, and so long besides, before it must be done: the
+# pack's current, and with it the time that is left, may double.
+_WORK_MARGIN = const(2)
+_SPARE_H = 0.25
+_NEVER_H = 1000.0  # for work that the circuit cannot do
+
+# Doubt: how far apart level cells may seem.
+_FLOOR_PCT = 0.05  # the estimate's own jitter
+_RESTING_PCT = 0.1  # more at rest, where a cycling pack can wait for its charger
+_NOISE_DIVISOR = const(8000)  # of the full voltage: half a millivolt, a reading's resolution
+_HYSTERESIS_DIVISOR = const(10)  # cells in series share a history, and so most of their hysteresis
+# A small sigma is mostly common to all cells. From _UNSHARED_SIGMA_PCT up, none of it is.
+_UNSHARED_SIGMA_PCT = const(12)
+_LEAST_UNSHARED = 0.15
+_PLACED_PCT = 5.0  # a sigma under this has seen a slope
+_NEARING_DOUBT = 0.3  # what is left of it on the way to an end; tuned on the benchmark's packs
 _CAPACITY_TRUST = 0.2  # of the capacity's sigma: most of that is common to all cells
+_BLEED_CAUTION = const(2)  # a wrong bleed is for good
+_UNSURE_PCT = 1.5  # past this much doubt, we tell the user that we are waiting
+
+# In doubts. Work starts at a spread of twice what it stops at, so that noise cannot restart it.
+_START_DOUBTS = 3.0
+_STOP_DOUBTS = 1.5
+# A cell is left alone this near the level: just inside the spread at which work stops, which lies
+# on both sides of the level if cells can give and take, and on one side if not.
+_TWO_WAY_MARGIN = 0.6
+_ONE_WAY_MARGIN = 1.4
+_PRIORITY_POWER = const(8)  # a cell 10 % less far off than the furthest gets under half the effort
+_LEAST_EFFORT = 1e-6  # still says that it is wanted, to a converter that is only on or off
+
+# Near an end.
+_NEAR_EMPTY_PCT = const(12)  # where the knees begin
+_NEAR_FULL_PCT = const(15)
+_WORST_CELL = const(2)  # a cell's resistance with its polarisation, over the series part alone
+_SAG_ABOVE_PCT = const(2)  # the slope at the end is taken from so far above it to so far below
+_SAG_BELOW_PCT = const(1)
+_MOST_SAG_PCT = 10.0  # on a flat curve the slope says little
+_KNEE_HIGH_PCT = const(90)
+_KNEE_LOW_PCT = const(20)
+_KNEE_SPREAD_MV = const(30)  # more than resistance and hysteresis explain
 
 
 class Planner(Policy):
@@ -53,12 +88,13 @@ class Planner(Policy):
         # On the way to an end, waiting to be sure costs more than a wrong move would.
         nearing = low_pct == high_pct and (low_pct - now_pct) * habit.flow > 0
         if nearing and habit.limited(habit.flow) and max(view.sigma_pct) < _PLACED_PCT:
-            doubt *= _NEARING_DOUBT * (2 if converter.dissipates else 1)  # a bleed is for good
-        # No finer than one decision's work; and at rest, a cycling pack can wait for its charger.
-        doubt = max(doubt, max(self._rates_a) * view.elapsed_ms / 36 / mean_mah / 1.5)
+            doubt *= _NEARING_DOUBT * (_BLEED_CAUTION if converter.dissipates else 1)
+        # Work must stop at a spread no finer than one decision moves.
+        moved_pct = max(self._rates_a) * view.elapsed_ms / _MAS_PER_PCT_MAH / mean_mah
+        doubt = max(doubt, moved_pct / _STOP_DOUBTS)
         doubt += _RESTING_PCT if habit.heading and not habit.flow else 0.0
         spread = max(excess) - min(excess)
-        self._working = spread > (1.5 if self._working else 3.0) * doubt
+        self._working = spread > (_STOP_DOUBTS if self._working else _START_DOUBTS) * doubt
         want = [0.0] * units
         if not converter.selects:
             want = [float(self._levelling_helps(view, excess))] * units
@@ -70,8 +106,10 @@ class Planner(Policy):
         aim = "full" if low_pct > now_pct else "empty" if high_pct < now_pct else ""
         if any(want):
             self.activity = f"to reach {aim} together" if aim else "levelling"
+        elif doubt > _UNSURE_PCT:
+            self.activity = "the estimate cannot tell yet"
         else:
-            self.activity = "the estimate cannot tell yet" if doubt > 1.5 else "nothing to gain now"
+            self.activity = "nothing to gain now"
         return want
 
     def _range(
@@ -93,26 +131,27 @@ class Planner(Policy):
             self._aiming = 0
             left_h = abs(end_pct - now_pct) * view.cell.capacity_mah / 100 / abs(habit.pack_ma)
             work_h = self._hours(view, _excess(ahead, larger, end_pct, end_pct))
-            if 2 * work_h + _SPARE_H > left_h:
+            if _WORK_MARGIN * work_h + _SPARE_H > left_h:
                 self._aiming = way
         return (end_pct, end_pct) if self._aiming and habit.limited(way) else (low_pct, high_pct)
 
     def _sag_pct(self, view: View, end_pct: float) -> float:
         """The points of SOC that the nominal resistance costs at the end of a discharge."""
         loaded_mv, drop_mv = [], 0.0
-        for soc in (end_pct + 2, max(0.0, end_pct - 1)):
+        for soc in (end_pct + _SAG_ABOVE_PCT, max(0.0, end_pct - _SAG_BELOW_PCT)):
             drop_mv = -self._habit.pack_ma * sum(view.cell.resistances_ohm(soc, view.cold_dc))
             loaded_mv.append(view.cell.ocv_and_gap_mv(soc)[0] - drop_mv)
-        return clamp(3 * drop_mv / max(loaded_mv[0] - loaded_mv[1], 1.0), 0.0, 10.0)
+        rise_mv = max(loaded_mv[0] - loaded_mv[1], 1.0)
+        return clamp((_SAG_ABOVE_PCT + _SAG_BELOW_PCT) * drop_mv / rise_mv, 0.0, _MOST_SAG_PCT)
 
     def _doubt_pct(self, view: View, away_pct: float) -> float:
         """How far the cells may seem apart when they are not, `away_pct` from here."""
         cell, sigma, soc = view.cell, max(view.sigma_pct), sum(view.soc_pct) / len(view.soc_pct)
         ocv_mv, gap_mv = cell.ocv_and_gap_mv(soc)
-        error_mv = cell.full_mv / 8000 + gap_mv / 10
-        by_voltage = (cell.soc_pct(ocv_mv + error_mv) - cell.soc_pct(ocv_mv - error_mv)) / 2
-        by_filter = sigma * clamp(sigma / 12, 0.15, 1.0)
-        trust = _CAPACITY_TRUST * (2 if self.converter.dissipates else 1)
+        error_mv = cell.full_mv / _NOISE_DIVISOR + gap_mv / _HYSTERESIS_DIVISOR
+        by_voltage = cell.doubt_pct(ocv_mv, error_mv)
+        by_filter = sigma * clamp(sigma / _UNSHARED_SIGMA_PCT, _LEAST_UNSHARED, 1.0)
+        trust = _CAPACITY_TRUST * (_BLEED_CAUTION if self.converter.dissipates else 1)
         return _FLOOR_PCT + min(by_voltage, by_filter) + trust * max(view.capacity_sigma) * away_pct
 
     def _level(self, excess: list[float]) -> float:
@@ -128,7 +167,7 @@ class Planner(Policy):
         """The work of the busiest lane."""
         converter, (give_a, take_a, _) = self.converter, self._rates_a
         if not converter.selects or max(give_a, take_a) <= 0:
-            return 1000.0
+            return _NEVER_H
         level, lanes = self._level(excess), [0.0] * (len(excess) + 1)
         for unit, pct in enumerate(excess):
             if pct != level:
@@ -136,17 +175,18 @@ class Planner(Policy):
                     give_a if pct > level else take_a
                 )
         busiest = max(max(lanes), sum(lanes) / converter.most_at_once(view))
-        return busiest * view.cell.capacity_mah / 100000
+        return busiest * view.cell.capacity_mah / (100 * 1000)  # points of mAh, over amperes
 
     def _choose(self, view: View, excess: list[float], doubt: float) -> list[float]:
         converter, flow, level = self.converter, self._habit.flow, self._level(excess)
         give_a, take_a, returned_a = self._rates_a
-        low_mv, high_mv, mv_per_a = min(view.unit_mv), max(view.unit_mv), 2000 * view.series_ohm
-        near_empty = flow < 0 and min(view.soc_pct) < self._habit.low_pct + 12
-        near_full = flow > 0 and max(view.soc_pct) > self._habit.high_pct - 15
+        low_mv, high_mv = min(view.unit_mv), max(view.unit_mv)
+        mv_per_a = 1000 * _WORST_CELL * view.series_ohm
+        near_empty = flow < 0 and min(view.soc_pct) < self._habit.low_pct + _NEAR_EMPTY_PCT
+        near_full = flow > 0 and max(view.soc_pct) > self._habit.high_pct - _NEAR_FULL_PCT
         # Under a load, giving helps only through what it returns to the weakest cell.
         may_give = give_a > 0 and (flow >= 0 or returned_a > 0)
-        margin = doubt * (0.6 if give_a > 0 and take_a > 0 else 1.4)
+        margin = doubt * (_TWO_WAY_MARGIN if give_a > 0 and take_a > 0 else _ONE_WAY_MARGIN)
         want, most = [0.0] * len(excess), [0.0] * (len(excess) + 1)
         for unit, pct in enumerate(excess):
             off, unit_mv = pct - level, view.unit_mv[unit]
@@ -169,7 +209,7 @@ class Planner(Policy):
                     abs(effort)
                     / most[0 if converter.dissipates else converter.lane(unit, effort < 0)]
                 )
-                want[unit] = (1 if effort > 0 else -1) * max(share**8, 1e-6)
+                want[unit] = (1 if effort > 0 else -1) * max(share**_PRIORITY_POWER, _LEAST_EFFORT)
         return want
 
     def _levelling_helps(self, view: View, excess: list[float]) -> bool:
@@ -178,8 +218,10 @@ class Planner(Policy):
         spread_mv = (max(view.unit_mv) - min(view.unit_mv)) / view.span
         if spread_mv < self.settings.values["level_mv"] / 2:  # unequal windings would decide
             return False
-        at_end = max(view.soc_pct) > 90 if habit.heading > 0 else min(view.soc_pct) < 20
-        if at_end and habit.heading and habit.limited(habit.heading) and spread_mv > 30:
+        highest, lowest = max(view.soc_pct), min(view.soc_pct)
+        on_knee = highest > _KNEE_HIGH_PCT if habit.heading > 0 else lowest < _KNEE_LOW_PCT
+        on_knee = on_knee and spread_mv > _KNEE_SPREAD_MV
+        if on_knee and habit.heading and habit.limited(habit.heading):
             return True  # on a knee, the voltage is the truth
         return (
             self._working

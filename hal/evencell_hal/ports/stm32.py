@@ -16,6 +16,7 @@ _PWR_CR = const(0x40007000)
 _PWR_CSR = const(0x40007004)
 _BACKUP_RAM = const(0x40024000)
 # A save rewrites several flash sectors, each in 2.7 s at worst. A reset then would wipe the disk.
+# It is four times the usual, so only the prescaler changes, and a feed at once is safe.
 _SAVING_WATCHDOG_MS = const(20000)
 
 
@@ -54,6 +55,8 @@ class Port(ports.Port):
     def __init__(self, spec: Json) -> None:
         super().__init__(spec)
         self._timers: dict[int, Any] = {}
+        # Or it drops what arrives beyond its buffer of 1 kB, which is less than a request.
+        pyb.USB_VCP().init(flow=pyb.USB_VCP.RTS)
 
     def can(self) -> Can:
         return Can(self.spec["can"])

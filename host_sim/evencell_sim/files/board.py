@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from evencell_sim.circuits import Channel, Spec, read_spec
 from evencell_sim.errors import InputError
+from evencell_sim.files.balancer import Channel, Spec, read_spec
 from evencell_sim.files.catalog import find
 from evencell_sim.files.cell import CellType, load_cell
 from evencell_sim.files.pins import MCUS, PinMap, PinTable
@@ -58,7 +58,8 @@ class BoardFile(Versioned):
     monitor: Monitor = Monitor()
     current: CurrentMonitor = CurrentMonitor()
     can: Can | None = None
-    memory: MemoryChip | None = None
+    # It changes no simulated result, so a sweep's journal, which is keyed by a repr, leaves it out.
+    memory: Annotated[MemoryChip | None, Field(repr=False)] = None
     balancer: dict[str, Any]
     between: dict[str, Any] | None = None
     link_divider: Annotated[float, Field(ge=1, le=150)] = 21.0
@@ -136,7 +137,7 @@ class Board:
         )
         update = {"balancer": self.file.balancer | scaled | changes, "cells": cells}
         file = self.file.model_copy(update=update)
-        return Board(self.name, self.path, file, _stages(file))
+        return Board(self.name, self.path, file, _stages(file, self.path.parent))
 
     def check_ratings(self, cell: CellType) -> None:
         if self.file.monitor.chip == "ltc6811" and cell.max_v > 5:
@@ -149,7 +150,7 @@ class Board:
                 raise InputError(f"{self.path}: {table}.{problem}")
 
 
-def _stages(file: BoardFile) -> list[StageSpec]:
+def _stages(file: BoardFile, folder: Path) -> list[StageSpec]:
     size = file.group_cells or file.cells
     if size > MAX_GROUP:
         raise InputError(
@@ -158,12 +159,12 @@ def _stages(file: BoardFile) -> list[StageSpec]:
     groups, spare = divmod(file.cells, size)
     if spare:
         raise InputError(f"group_cells: {size} does not divide {file.cells} cells evenly")
-    inner = read_spec(file.balancer, "balancer")
+    inner = read_spec(file.balancer, "balancer", folder)
     stages = [StageSpec(inner, group * size, size, 1) for group in range(groups)]
     if file.between is not None:
         if groups < 2:
             raise InputError("between: needs two or more groups; set group_cells")
-        stages.append(StageSpec(read_spec(file.between, "between"), 0, groups, size))
+        stages.append(StageSpec(read_spec(file.between, "between", folder), 0, groups, size))
     return stages
 
 
@@ -172,6 +173,6 @@ def load_board(name: str | Path, folder: Path | None = None) -> Board:
     with naming(path):
         file = validate(BoardFile, read_kind("board", path))
         label = path.resolve().parent.name if path.name == "board.toml" else path.stem
-        board = Board(label, path, file, _stages(file))
+        board = Board(label, path, file, _stages(file, path.parent))
         PinMap(file.pins, MCUS[file.mcu], board.channels)
         return board

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from evencell_sim.circuits import Channel
 from evencell_sim.errors import InputError
+from evencell_sim.files.balancer import Channel
 from evencell_sim.files.schema import Model
 
 Pin = int | str

@@ -27,7 +27,7 @@ def read_profile(path: Path, keys: dict[str, Any]) -> Profile:
     """`keys` is the scenario's `[follow]` table."""
     import numpy as np
 
-    from evencell_sim.logs import LogOptions, read_log
+    from evencell_sim.files.logs import LogOptions, read_log
 
     names = [field.name for field in fields(LogOptions)]
     for key, value in keys.items():

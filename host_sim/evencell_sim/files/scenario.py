@@ -2,16 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from os.path import abspath
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from evencell_sim.config import Firmware, configure
 from evencell_sim.errors import InputError
+from evencell_sim.files.balancer import with_whole_paths
 from evencell_sim.files.board import MAX_CELLS, AmpereHours, Board, load_board
-from evencell_sim.files.catalog import find
 from evencell_sim.files.cell import CellType, load_cell
 from evencell_sim.files.faults import Fault
 from evencell_sim.files.profile import Profile, read_profile
@@ -21,7 +19,6 @@ from evencell_sim.files.schema import (
     Versioned,
     naming,
     per_cell,
-    read_kind,
     validate,
 )
 from evencell_sim.files.steps import DAY_S, Step, parse_step
@@ -33,7 +30,6 @@ MAX_TICKS = 100_000_000
 Scale = Annotated[float, Field(ge=0.01, le=100)]
 Celsius = Annotated[float, Field(ge=-40, le=100)]
 Millivolts = Annotated[float, Field(ge=-2000, le=2000)]
-Source = str | Path | Mapping[str, Any]
 
 
 class PackTable(Model):
@@ -96,7 +92,9 @@ class ScenarioFile(Versioned):
 
 
 @dataclass(frozen=True)
-class Scenario:
+class Inputs:
+    """A scenario file, with the files that it names."""
+
     name: str
     folder: Path
     file: ScenarioFile
@@ -104,35 +102,12 @@ class Scenario:
     cell: CellType
     steps: list[Step]
     profiles: dict[str, Profile]
-    firmware: Firmware
 
     def per_cell(self, key: str, default: float = 0.0) -> list[float]:
         """A key such as "pack.soc_pct", with a value for every cell."""
         table, _, name = key.partition(".")
         value = getattr(getattr(self.file, table), name)
         return per_cell(key, default if value is None else value, self.board.cells)
-
-    def on_board(self, board: str, pack: dict[str, Any]) -> "Scenario":
-        """This pack and these steps on another board, set to the same number of cells."""
-        data = self.file.model_dump(exclude_unset=True, exclude={"balancer"})
-        changes = {"board": board, "cells": self.board.cells, "policy": "none", "pack": pack}
-        return _build(_merge(data, changes), self.name, self.folder)
-
-    def changed(self, **changes: Any) -> "Scenario":
-        """A copy with some keys replaced. Tables are merged key by key."""
-        data = self.file.model_dump(exclude_unset=True)
-        with naming(self.name):
-            return _build(_merge(data, changes), self.name, self.folder)
-
-
-def _merge(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(data)
-    for key, value in changes.items():
-        if isinstance(value, dict) and isinstance(merged.get(key), dict):
-            merged[key] = _merge(merged[key], value)
-        elif value is not None:
-            merged[key] = str(value) if isinstance(value, Path) else value
-    return merged
 
 
 def _read_steps(
@@ -157,11 +132,11 @@ def _read_steps(
     return steps, profiles
 
 
-def _build(data: Mapping[str, Any], name: str, folder: Path) -> Scenario:
+def read_inputs(data: Mapping[str, Any], name: str, folder: Path) -> Inputs:
     file = validate(ScenarioFile, data)
     with naming("board"):
         board = load_board(file.board, folder)
-    board = board.with_balancer(file.balancer, file.cells)
+    board = board.with_balancer(with_whole_paths(file.balancer, folder), file.cells)
     for number, fault in enumerate(file.fault, 1):
         if (fault.cell or 1) > board.cells:
             raise InputError(f"fault[{number}].cell: this pack has cells 1 to {board.cells}")
@@ -170,43 +145,9 @@ def _build(data: Mapping[str, Any], name: str, folder: Path) -> Scenario:
     else:
         with naming("pack.cell"):
             cell = load_cell(file.pack.cell, file.pack.nominal_ah, folder)
-    can = None
-    if file.inverter:
-        can = file.inverter.protocol or (None if board.file.can else "pylontech")
-    firmware = configure(board, cell, file.policy, file.estimator, file.settings, folder, can)
-    scenario = Scenario(name, folder, file, board, cell, *_read_steps(file, cell, folder), firmware)
+    inputs = Inputs(name, folder, file, board, cell, *_read_steps(file, cell, folder))
     for table in ("pack", "sensors"):
         for key, value in getattr(file, table):
             if isinstance(value, list):
-                scenario.per_cell(f"{table}.{key}")
-    return scenario
-
-
-def _from_here(changes: dict[str, Any]) -> dict[str, Any]:
-    """A caller's paths count from the working folder, not from the scenario's."""
-    changed = dict(changes)
-    for key, value in changes.items():
-        if key == "pack" and isinstance(value, dict):
-            changed[key] = _from_here(value)
-        elif key in ("board", "cell", "policy") and str(value).endswith((".py", ".toml")):
-            changed[key] = abspath(value)
-    return changed
-
-
-def load_scenario(source: Source | Scenario = "demo", **changes: Any) -> Scenario:
-    """Read a shipped name, a path or a dictionary with the file's keys."""
-    changes = _from_here(changes)
-    if isinstance(source, Scenario):
-        return source.changed(**changes) if any(v is not None for v in changes.values()) else source
-    if isinstance(source, Mapping):
-        with naming("scenario"):
-            return _build(_merge(source, changes), "scenario", Path.cwd())
-    path = find("scenario", source)
-    with naming(path):
-        data = read_kind("scenario", path)
-    try:
-        return _build(_merge(data, changes), path.stem, path.resolve().parent)
-    except InputError as error:
-        if changes.get("policy") and str(error).startswith("policy:"):
-            raise  # the caller's choice is no fault of the file
-        raise InputError(f"{path}: {error}") from None
+                inputs.per_cell(f"{table}.{key}")
+    return inputs

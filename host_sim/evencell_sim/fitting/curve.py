@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evencell_sim.errors import InputError
-from evencell_sim.logs import Log
+from evencell_sim.files.logs import Log
 
 Array = NDArray[np.float64]
 SOC_PCT = np.array(

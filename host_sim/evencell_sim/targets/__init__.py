@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+from evencell_sim.builder.scenario import Scenario
 from evencell_sim.errors import InputError, LinkError, suggest
-from evencell_sim.files.scenario import Scenario
 from evencell_sim.targets.host import Target
 from evencell_sim.targets.linked import LinkedTarget
 
@@ -30,15 +30,16 @@ def open_target(
     elif name == "micropython":
         from evencell_sim.targets.micropython import micropython_link
 
-        with micropython_link(firmware) as link:
+        linked = scenario is not None and scenario.board.file.mcu == "pyboard"
+        with micropython_link(firmware, linked) as link:
             yield LinkedTarget(name, link)
     elif name == "emulator":
         from evencell_sim.targets.emulated import emulator_target
 
         yield emulator_target(scenario, uf2, dfu)
     elif name == "emulator-bench":
-        from evencell_sim.emulated_board import Images
         from evencell_sim.targets.emulated import lock_step_target
+        from evencell_sim.virtual.emulators.board import Images
 
         yield lock_step_target(Images(uf2, dfu), scenario)
     elif name == "wired":

@@ -6,14 +6,13 @@ from typing import Any
 
 from evencell_hal.link import frame, unframe
 from evencell_hal.records import Drive, Sample
-from evencell_sim.bundle import compiled_modules, stdio_program
-from evencell_sim.config import Firmware
-from evencell_sim.emulated_board import EmulatedBoard, Images, make_mcu
+from evencell_sim.builder.bundle import compiled_modules, stdio_program
+from evencell_sim.builder.firmware import Firmware
+from evencell_sim.builder.scenario import Scenario
 from evencell_sim.errors import InputError, LinkError
-from evencell_sim.files.scenario import Scenario
 from evencell_sim.targets.host import Target
-from evencell_sim.targets.link import Link
 from evencell_sim.targets.linked import LinkedTarget
+from evencell_sim.virtual.emulators.board import EmulatedBoard, Images, make_mcu
 
 _STATUS_EVERY_S = 1.0
 _PATIENCE_S = 3.0  # of the board's time; a request to a board that is resetting is lost
@@ -121,11 +120,11 @@ def lock_step_target(images: Images, scenario: Scenario | None) -> LinkedTarget:
     )
     if mcu == "pico":
         files = compiled_modules(firmware)
-        files["main.py"] = b"from evencell.bench import serve\nserve()\n"
+        files["main.py"] = b"from evencell.programs.bench import serve\nserve()\n"
     else:
         files = stdio_program(firmware)
         files["main.py"] = b"import gc\ngc.threshold(4096)\n__import__('evencell_stdio').main()\n"
-    return LinkedTarget("emulator", Link(make_mcu(mcu, image, files), "emulator", 20.0, 90.0))
+    return LinkedTarget("emulator", make_mcu(mcu, image, files).link())
 
 
 def emulator_target(

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from evencell.console.status import status
 from evencell.controller import Controller
-from evencell.replay import Replay
-from evencell.status import status
-from evencell.store import RamFiles
+from evencell.programs.replay import Replay
+from evencell.storage.records import RamFiles
 from evencell_hal.board import Board
 from evencell_hal.records import Drive, Gates, Sample
-from evencell_sim.config import Firmware
+from evencell_sim.builder.firmware import Firmware
 
 
 class _Wires(Board):

@@ -7,10 +7,10 @@ from typing import Any
 
 from evencell_hal.loopback import read_drive, write_sample
 from evencell_hal.records import Drive, Sample
-from evencell_sim.config import Firmware
+from evencell_sim.builder.firmware import Firmware
 from evencell_sim.errors import InputError, LinkError
+from evencell_sim.link import Link
 from evencell_sim.targets.host import Target
-from evencell_sim.targets.link import Link
 
 _PIECE = 200  # short enough to get through a noisy line
 
@@ -42,7 +42,7 @@ class LinkedTarget(Target):
 
     def start(self, firmware: Firmware) -> None:
         self.enter_bench()
-        self.firmware, self._drive = firmware, Drive(len(firmware.boot().drive.gates))
+        self.firmware, self._drive = firmware, Drive(sum(len(s.gates) for s in firmware.stages()))
         self.reset()
 
     def reset(self) -> None:
@@ -84,6 +84,6 @@ class LinkedTarget(Target):
         try:
             return self.link.ask(text)
         except InputError as error:
-            own = hasattr(self, "firmware") and self.firmware.policy_path
-            advice = "; the host target names the line of your policy" if own else ""
+            own = hasattr(self, "firmware") and self.firmware.own_modules()
+            advice = "; the host target names the line of your file" if own else ""
             raise LinkError(f"{self.name}: the firmware failed: {error}{advice}") from None

@@ -10,15 +10,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from evencell_sim.bundle import compiled_modules, stdio_program
-from evencell_sim.config import Firmware
+from evencell_sim.builder.bundle import compiled_modules, stdio_program
+from evencell_sim.builder.firmware import Firmware
+from evencell_sim.builder.own_code import with_todays_imports
 from evencell_sim.errors import InputError
-from evencell_sim.files.pins import MCUS
-from evencell_sim.targets.link import Link
+from evencell_sim.link import Link
 
 # A pyboard has about 100 kB. With 64-bit words every heap block and pointer is twice as large.
 HEAP_BYTES = 200_000
-PICO_HEAP_BYTES = 2 * 245_000  # for a pack of more cells than a pyboard may serve
+PICO_HEAP_BYTES = 2 * 245_000
 
 
 def find_micropython() -> str | None:
@@ -61,7 +61,7 @@ def micropython_process(
             Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
             Path(folder, name).write_bytes(data)
         with subprocess.Popen(
-            [program, "-X", f"heapsize={heap_bytes}", "-c", code],
+            [program, "-X", f"heapsize={heap_bytes}", "-c", with_todays_imports(code)],
             cwd=folder,
             env=os.environ | {"MICROPYPATH": folder},
             stdin=subprocess.PIPE,
@@ -76,11 +76,15 @@ def micropython_process(
 
 
 @contextmanager
-def micropython_link(firmware: Firmware | None = None) -> Iterator[Link]:
-    code, files, heap_bytes = "from evencell.bench import serve; serve()", None, HEAP_BYTES
-    if firmware:  # linked, as on a board
+def micropython_link(firmware: Firmware | None = None, linked: bool = False) -> Iterator[Link]:
+    """As on a board: plain modules in a Pico's heap, or a linked program in a pyboard's."""
+    if linked:
         code, files = "import evencell_stdio; evencell_stdio.main()", stdio_program(firmware)
-        if firmware.config["cells"] > MCUS["pyboard"].most_cells:
-            heap_bytes = PICO_HEAP_BYTES
+    else:
+        code, files = (
+            "from evencell.programs.bench import serve; serve()",
+            compiled_modules(firmware),
+        )
+    heap_bytes = HEAP_BYTES if linked else PICO_HEAP_BYTES
     with micropython_process(code, files, heap_bytes) as process:
         yield Link(PipeStream(process), "micropython")

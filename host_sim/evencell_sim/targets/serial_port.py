@@ -9,7 +9,7 @@ import serial
 from serial.tools.list_ports import comports
 
 from evencell_sim.errors import InputError, LinkError
-from evencell_sim.targets.link import Link
+from evencell_sim.link import Link
 
 _VENDORS = (0x2E8A, 0xF055)  # Raspberry Pi; MicroPython
 BUSY = "the port is busy; close the monitor, terminal or editor that holds it"
@@ -48,24 +48,20 @@ class Whereabouts:
         real_name = os.path.realpath(name) if os.path.islink(name) else name
         same = [port for device, port in ports.items() if device.lower() == real_name.lower()]
         self.name, self._usb = name, same[0] if same and same[0].vid else None
-        self._others = {device for device, port in ports.items() if port is not self._usb}
+        self._others = {
+            (d, port.serial_number) for d, port in ports.items() if port is not self._usb
+        }
 
     def find(self) -> str:
         """The board's port now. Raises InputError while it is not to be seen."""
         if self._usb is None:  # a URL or a UART keeps its name
             return self.name
-        ours = [port for port in comports() if port.vid == self._usb.vid]
-        serial_number = (self._usb.serial_number or "").lower()
-        same = [
-            p for p in ours if serial_number and (p.serial_number or "").lower() == serial_number
-        ]
-        # Windows may not tell the number; then it is the one port that was not there before.
-        new = [
-            port
-            for port in ours
-            if port.device not in self._others and not (serial_number and port.serial_number)
-        ]
-        found = [port for port in same if port.device not in self._others] or same or new
+        number, found = (self._usb.serial_number or "").lower(), []
+        for port in comports():
+            # Windows may not tell the number, and clones may share one. But it is no other board.
+            alike = not (number and port.serial_number) or port.serial_number.lower() == number
+            if port.vid == self._usb.vid and alike:
+                found += [port] * ((port.device, port.serial_number) not in self._others)
         if len(found) != 1:
             raise InputError(f"{self.name}: the board is not back on USB; replug it")
         self.name = str(found[0].device)

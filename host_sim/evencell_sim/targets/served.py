@@ -9,12 +9,12 @@ from time import monotonic
 from typing import Any
 
 from evencell_hal.records import Drive, Sample
-from evencell_sim.emulated_board import EmulatedBoard
-from evencell_sim.files.scenario import Scenario
+from evencell_sim.builder.scenario import Scenario
 from evencell_sim.targets.emulated import EmulatedTarget
 from evencell_sim.targets.host import Target
 from evencell_sim.targets.serial_port import BUSY
 from evencell_sim.targets.wired import WiredTarget
+from evencell_sim.virtual.emulators.board import EmulatedBoard
 
 
 class Endpoint:

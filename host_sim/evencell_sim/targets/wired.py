@@ -1,12 +1,12 @@
 """The board's real main.py, port and drivers, on a simulated machine with simulated chips."""
 
 from evencell_hal.records import Drive, Sample
-from evencell_sim.config import Firmware
+from evencell_sim.builder.firmware import Firmware
+from evencell_sim.builder.scenario import Scenario
 from evencell_sim.errors import LinkError
-from evencell_sim.files.scenario import Scenario
-from evencell_sim.machine.board import SimulatedBoard
-from evencell_sim.targets.link import Link
+from evencell_sim.link import Link
 from evencell_sim.targets.linked import LinkedTarget
+from evencell_sim.virtual.machine.board import SimulatedBoard
 
 
 class WiredTarget(LinkedTarget):

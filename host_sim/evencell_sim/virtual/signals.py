@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from evencell_hal.records import FULL_U16, Drive, Gates
-from evencell_sim.machine.wiring import Wiring
+from evencell_sim.virtual.wiring import Wiring
 
 
 @dataclass

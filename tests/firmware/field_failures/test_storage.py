@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from evencell.store import Record
+from evencell.storage.records import Record
 from evencell_sim import InputError
 from failures import watch
 from rigs import Board

@@ -5,10 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from evencell.app import App
+from evencell.programs.live import App
 from evencell_hal.board import Board as AnyBoard
 from evencell_sim import load_scenario
-from evencell_sim.world import World
+from evencell_sim.world.world import World
 from rigs import Board
 
 pytestmark = pytest.mark.slow

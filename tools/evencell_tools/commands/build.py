@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from evencell_tools.commands import options
-from evencell_tools.output import whole_file
+from evencell_tools.views.output import whole_file, write_text
 
 
 @click.command("build")
@@ -12,8 +12,16 @@ from evencell_tools.output import whole_file
 @options.nominal_ah
 @options.policy
 @click.option("--out", type=options.FOLDER, required=True)
+@click.option(
+    "--listing", type=options.FILE, help="Write a pyboard's linked program, to read a traceback by."
+)
 def command(
-    board: str, cell: str | None, nominal_ah: float | None, policy: str | None, out: Path
+    board: str,
+    cell: str | None,
+    nominal_ah: float | None,
+    policy: str | None,
+    out: Path,
+    listing: Path | None,
 ) -> None:
     """Compile the firmware and a checked configuration.
 
@@ -21,9 +29,15 @@ def command(
     Example:
       evencell build --board pico-dual-flyback-6s --out build
     """
-    from evencell_sim.capacity import demand
+    from evencell_sim.builder.capacity import demand
 
     loaded, files = options.bundle_for(board, cell, nominal_ah, policy)
+    if listing:
+        from evencell_sim.builder import bundle
+
+        write_text(
+            listing, bundle.listing(*options.configured(board, cell, nominal_ah, policy), files)
+        )
     for name, data in files.items():
         with whole_file(out / name, binary=True) as file:
             file.write(data)

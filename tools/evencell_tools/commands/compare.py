@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from evencell_tools.commands import options
-from evencell_tools.output import print_json, progress_bar
+from evencell_tools.views.output import print_json, progress_bar
 
 
 @click.command("compare")
@@ -29,9 +29,9 @@ def command(
       evencell compare cycling --board all --out out
     """
     from evencell_sim import load_scenario, simulate
-    from evencell_sim.compare import Row, figures, on_boards, optimum_row, variants
-    from evencell_sim.parallel import in_parallel
-    from evencell_tools.comparison import print_comparison, write_comparison
+    from evencell_sim.studies.compare import Row, figures, on_boards, optimum_row, variants
+    from evencell_sim.studies.parallel import in_parallel
+    from evencell_tools.views.comparison import print_comparison, write_comparison
 
     setups, skipped = on_boards(load_scenario(scenario), boards)
     for reason in skipped:

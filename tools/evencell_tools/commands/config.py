@@ -5,7 +5,7 @@ import click
 
 from evencell_sim.errors import InputError, suggest
 from evencell_tools.commands import options
-from evencell_tools.output import console, print_json, table
+from evencell_tools.views.output import console, print_json, table
 
 
 def _value(word: str) -> Any:
@@ -37,6 +37,7 @@ def _voltages(text: str) -> list[float]:
 @click.option("--zero-current", is_flag=True, help="Take the present current as zero.")
 @click.option("--clear", is_flag=True, help="Clear latched faults.")
 @click.option("--events", is_flag=True, help="Print the event log.")
+@click.option("--maintenance", is_flag=True, help="Stop, with every output off, at the prompt.")
 @options.as_json
 def command(
     words: tuple[str, ...],
@@ -45,6 +46,7 @@ def command(
     zero_current: bool,
     clear: bool,
     events: bool,
+    maintenance: bool,
     as_json: bool,
 ) -> None:
     """Read and change a board's settings and calibration.
@@ -58,20 +60,27 @@ def command(
     from evencell.events import FIELDS
     from evencell_sim.targets.linked import read_events
     from evencell_sim.targets.serial_port import open_board
-    from evencell_tools.calibration import (
+    from evencell_tools.device.calibration import (
         await_saved,
         cell_calibration,
         current_zero,
         read_settings,
     )
-    from evencell_tools.words import describe_fully
+    from evencell_tools.views.words import describe_fully
 
     changes = {word.partition("=")[0]: _value(word) for word in words if "=" in word}
     if calibrate_cells and any(word[:1].isdigit() for word in words):
         raise InputError("--calibrate-cells: put commas between the volts, with no spaces")
+    if maintenance and (words or calibrate_cells or zero_current or clear or events):
+        raise InputError("--maintenance: stops the board; give it alone")
     with open_board(port) as link:
+        if maintenance:
+            link.ask("MAINTENANCE")
+            click.echo("The pack's switches are opening. To go on: mpremote rm maintenance + reset")
+            return
         if clear:
             link.ask("CLEAR")
+            await_saved(link)
             click.echo("Cleared. A fault whose cause remains stays tripped.", err=True)
         if events:
             log = [dict(zip(FIELDS, row, strict=True)) for row in read_events(link, 0)]

@@ -1,7 +1,7 @@
 import click
 
 from evencell_tools.commands import options
-from evencell_tools.output import console, print_json, table
+from evencell_tools.views.output import console, print_json, table
 
 _NOTES = (
     "The worst cases are those of a few trial voltages up to full_v; ratings must also hold with "
@@ -22,17 +22,17 @@ def command(board: str, cell: str | None, wiring: bool, as_json: bool) -> None:
     Example:
       evencell design pico-dual-flyback-6s
     """
-    from evencell_sim.config import configure
+    from evencell_sim.builder.firmware import configure
     from evencell_sim.files.board import load_board
     from evencell_sim.files.cell import load_cell
-    from evencell_tools.design_sheet import design_sheet
+    from evencell_tools.views.design_sheet import design_sheet
 
     loaded = load_board(board)
     kind = load_cell(cell) if cell else loaded.default_cell()
     configure(loaded, kind)  # refuses broken ratings, and a policy that cannot run
     if wiring:
         from evencell_sim.files.schema import naming
-        from evencell_tools.wiring_page import wiring_page
+        from evencell_tools.views.wiring_page import wiring_page
 
         with naming(loaded.path):
             click.echo(wiring_page(loaded), nl=False)

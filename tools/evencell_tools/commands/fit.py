@@ -5,10 +5,10 @@ import click
 
 from evencell_tools.commands import options
 from evencell_tools.commands.log_options import log_options
-from evencell_tools.output import console, table, whole_file, write_text
+from evencell_tools.views.output import console, table, whole_file, write_text
 
 if TYPE_CHECKING:
-    from evencell_sim.logs import LogOptions
+    from evencell_sim.files.logs import LogOptions
 
 
 class _SeveralFiles(click.Command):
@@ -62,12 +62,12 @@ def command(
     import numpy as np
 
     from evencell_sim.files.cell import CellFile
+    from evencell_sim.files.logs import read_log
     from evencell_sim.files.schema import naming, validate
     from evencell_sim.fitting.cell_file import cell_keys, cell_text, guess_chemistry
     from evencell_sim.fitting.curve import Test, slow_curve
     from evencell_sim.fitting.regression import fit_cell
-    from evencell_sim.logs import read_log
-    from evencell_tools.fit_plot import fit_figure
+    from evencell_tools.views.fit_plot import fit_figure
 
     def read(path: Path) -> Test:
         log = read_log(path, log_options, modules=chemistry == "lead-acid")

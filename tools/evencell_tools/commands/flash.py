@@ -27,7 +27,7 @@ def command(
       evencell flash --board pico-dual-flyback-6s
     """
     from evencell_sim.targets.serial_port import find_port
-    from evencell_tools.flasher import flash
+    from evencell_tools.device.flasher import flash
 
     loaded, files = options.bundle_for(board, cell, nominal_ah, policy)
     platform = {"pico": "rp2", "pyboard": "pyboard"}[loaded.file.mcu]

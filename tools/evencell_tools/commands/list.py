@@ -1,7 +1,7 @@
 import click
 
 from evencell_tools.commands import options
-from evencell_tools.output import console, print_json, table
+from evencell_tools.views.output import console, print_json, table
 
 
 @click.command("list")

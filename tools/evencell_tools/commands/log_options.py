@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from evencell_sim.logs.options import CHOICES, MOST_CELLS, LogOptions, flag
+from evencell_sim.files.logs.options import CHOICES, MOST_CELLS, LogOptions, flag
 
 _HELP = {
     "time_column": "The log's time column, by name or number.",

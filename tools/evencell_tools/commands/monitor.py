@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from evencell_tools.commands import options
-from evencell_tools.output import console
+from evencell_tools.views.output import console
 
 
 @click.command("monitor")
@@ -28,8 +28,8 @@ def command(port: str | None, log: Path | None, every: float, count: int | None)
     from evencell_sim.errors import InputError, LinkError
     from evencell_sim.targets.linked import read_events
     from evencell_sim.targets.serial_port import open_board
-    from evencell_tools.dashboard import dashboard
-    from evencell_tools.monitor_log import append_row
+    from evencell_tools.device.monitor_log import append_row
+    from evencell_tools.views.dashboard import dashboard
 
     status: dict[str, Any] = {}
     events: list[dict[str, Any]] = []

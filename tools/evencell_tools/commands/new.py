@@ -3,15 +3,14 @@ from pathlib import Path
 import click
 
 from evencell_sim.errors import InputError
-from evencell_tools.commands import options
-from evencell_tools.output import write_text
+from evencell_tools.views.output import write_text
 
 _STARTERS = Path(__file__).parents[1] / "starters"
 
 
 @click.command("new")
-@click.argument("kind", type=click.Choice(["board", "cell", "scenario", "policy"]))
-@click.argument("path", type=options.FILE, required=False)
+@click.argument("kind", type=click.Choice(["board", "cell", "scenario", "policy", "circuit"]))
+@click.argument("path", type=click.Path(path_type=Path), required=False)
 @click.option("--like", metavar="BOARD", help="For a board: the shipped one to start from.")
 @click.option(
     "--cells", type=click.IntRange(2, 192), help="For a board: scale its parts to so many cells."
@@ -19,20 +18,32 @@ _STARTERS = Path(__file__).parents[1] / "starters"
 def command(kind: str, path: Path | None, like: str | None, cells: int | None) -> None:
     """Write a commented starter file.
 
+    A circuit is a folder: its model and its converter, with a board and a scenario that use them.
+
     \b
-    Example:
+    Examples:
       evencell new board my-board.toml --cells 7
+      evencell new circuit my_circuit
     """
-    suffix = ".py" if kind == "policy" else ".toml"
+    suffix = {"policy": ".py", "circuit": ""}.get(kind, ".toml")
     path = path or Path(f"my_{kind}{suffix}")
-    if path.exists():
+    if kind == "circuit" and path.suffix in (".py", ".toml"):
+        path = path.with_suffix("")
+    if path.exists() and not (kind == "circuit" and path.is_dir() and not any(path.iterdir())):
         raise InputError(f"{path}: exists already; choose another name")
     if kind == "board":
-        from evencell_tools.starter_board import starter_board
+        from evencell_tools.starters.board import starter_board
 
         text = starter_board(like or "pico-dual-flyback-6s", cells)
     elif like or cells:
         raise InputError("--like and --cells are for a board; leave them out")
+    elif kind == "circuit":
+        starters = sorted((_STARTERS / kind).glob("*.txt"))
+        for starter in starters:
+            write_text(path / starter.stem, starter.read_text("utf-8"))
+        click.echo(f"Wrote {', '.join(starter.stem for starter in starters)} to {path}.")
+        click.echo(f"Edit them, then try: evencell sim {path / 'scenario.toml'}")
+        return
     else:
         text = (_STARTERS / f"{kind}{suffix}.txt").read_text("utf-8")
     write_text(path, text)

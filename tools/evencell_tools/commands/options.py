@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
+    from evencell_sim.builder.firmware import Firmware
     from evencell_sim.files.board import Board
+    from evencell_sim.files.cell import CellType
 
 
 class Number(click.FloatRange):
@@ -55,17 +57,25 @@ def policy_argument(policy: str | None) -> str | None:
     return str(Path(policy).resolve()) if policy and policy.endswith(".py") else policy
 
 
-def bundle_for(
+def configured(
     board: str, cell: str | None, nominal_ah: float | None, policy: str | None
-) -> tuple["Board", dict[str, bytes]]:
-    from evencell_sim.bundle import build_bundle, omissions
-    from evencell_sim.config import configure
+) -> tuple["Board", "CellType", "Firmware"]:
+    from evencell_sim.builder.firmware import configure
     from evencell_sim.files.board import load_board
     from evencell_sim.files.cell import load_cell
 
     loaded = load_board(board)
     kind = load_cell(cell, nominal_ah) if cell else loaded.default_cell(nominal_ah)
-    files = build_bundle(loaded, kind, configure(loaded, kind, policy))
+    return loaded, kind, configure(loaded, kind, policy)
+
+
+def bundle_for(
+    board: str, cell: str | None, nominal_ah: float | None, policy: str | None
+) -> tuple["Board", dict[str, bytes]]:
+    from evencell_sim.builder.bundle import build_bundle, omissions
+
+    loaded, kind, firmware = configured(board, cell, nominal_ah, policy)
+    files = build_bundle(loaded, kind, firmware)
     for sentence in omissions(files):
         click.echo(sentence)
     return loaded, files

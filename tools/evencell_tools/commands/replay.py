@@ -5,10 +5,10 @@ import click
 
 from evencell_tools.commands import options
 from evencell_tools.commands.log_options import log_options
-from evencell_tools.output import print_json, progress_bar, write_csv
+from evencell_tools.views.output import print_json, progress_bar, write_csv
 
 if TYPE_CHECKING:
-    from evencell_sim.logs import LogOptions
+    from evencell_sim.files.logs import LogOptions
 
 
 @click.command("replay")
@@ -50,10 +50,10 @@ def command(
     import numpy as np
 
     from evencell_sim.files.cell import load_cell
+    from evencell_sim.files.logs import read_log
+    from evencell_sim.files.logs.readings import HIGHEST_CELL_V
     from evencell_sim.files.schema import naming
-    from evencell_sim.logs import read_log
-    from evencell_sim.logs.readings import HIGHEST_CELL_V
-    from evencell_sim.replay import BAND_SIGMAS, replay
+    from evencell_sim.studies.replay import BAND_SIGMAS, replay
     from evencell_sim.targets import open_target
 
     options.refuse_overwrite(out, path)

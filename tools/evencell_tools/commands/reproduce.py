@@ -1,7 +1,7 @@
 import click
 
 from evencell_tools.commands import options
-from evencell_tools.output import console, print_json, progress_bar, table
+from evencell_tools.views.output import console, print_json, progress_bar, table
 
 
 def _number(value: float | None) -> str:
@@ -21,8 +21,8 @@ def command(papers: tuple[str, ...], as_json: bool) -> int:
       evencell reproduce lee
     """
     from evencell_sim.errors import InputError, suggest
-    from evencell_sim.papers import PAPERS, Figure, experiments, run_experiment
-    from evencell_sim.parallel import in_parallel
+    from evencell_sim.studies.papers import PAPERS, Figure, experiments, run_experiment
+    from evencell_sim.studies.parallel import in_parallel
 
     for paper in papers:
         if paper.lower() not in PAPERS:

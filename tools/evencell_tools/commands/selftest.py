@@ -16,7 +16,7 @@ def command(port: str | None, pulse: bool) -> int:
       evencell selftest --pulse
     """
     from evencell_sim.targets.serial_port import open_board
-    from evencell_tools.selftest import Check, channel_checks, sensor_checks
+    from evencell_tools.device.selftest import Check, channel_checks, sensor_checks
 
     def passes(check: Check) -> bool:
         verdict = {True: "ok", False: "FAIL", None: "not run"}[check.ok]

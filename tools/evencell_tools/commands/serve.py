@@ -5,17 +5,17 @@ import click
 
 from evencell_sim.errors import InputError
 from evencell_tools.commands import options
-from evencell_tools.output import clock
+from evencell_tools.views.output import clock
 
 if TYPE_CHECKING:
-    from evencell_sim.emulated_board import EmulatedBoard
-    from evencell_sim.files.scenario import Scenario
+    from evencell_sim.builder.scenario import Scenario
+    from evencell_sim.virtual.emulators.board import EmulatedBoard
 
 
 def _emulated(
     scenario: "Scenario", uf2: Path | None, dfu: Path | None, blank: bool
 ) -> "EmulatedBoard":
-    from evencell_sim.emulated_board import EmulatedBoard, Images
+    from evencell_sim.virtual.emulators.board import EmulatedBoard, Images
 
     wanted = scenario.board.file.mcu
     mcu, image = Images(uf2, dfu).choose(wanted)
@@ -66,7 +66,7 @@ def command(
     from evencell_sim import load_scenario
     from evencell_sim.run import Run
     from evencell_sim.targets.served import ServedEmulator, ServedTarget, open_endpoint
-    from evencell_tools.summary import violation_line
+    from evencell_tools.views.summary import violation_line
 
     loaded, for_emulator = load_scenario(scenario), bool(uf2 or dfu or blank)
     if target == "wired" and for_emulator:

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from evencell_tools.commands import options
-from evencell_tools.output import clock, console, print_json, progress_bar, table
+from evencell_tools.views.output import clock, console, print_json, progress_bar, table
 
 
 @click.command("sim")
@@ -38,7 +38,7 @@ def command(
       evencell sim demo --target micropython --out out
     """
     from evencell_sim import load_scenario, simulate
-    from evencell_tools import summary
+    from evencell_tools.views import summary
 
     loaded = load_scenario(scenario, policy=policy)
     if out:
@@ -63,7 +63,7 @@ def command(
         )
     report = None
     if out:
-        from evencell_tools.report import write_run
+        from evencell_tools.views.report import write_run
 
         report = write_run(result, out)
     if as_json:

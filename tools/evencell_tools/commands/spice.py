@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from evencell_tools.commands import options
-from evencell_tools.output import console, print_json, progress_bar, table, write_text
+from evencell_tools.views.output import console, print_json, progress_bar, table, write_text
 
 _INSTALL = (
     "ngspice is not installed, so the netlists were not run. "
@@ -33,10 +33,10 @@ def command(board: str, out: Path, as_json: bool) -> int:
     Example:
       evencell spice pico-dual-flyback-6s --out out/spice
     """
-    from evencell_sim import spice
     from evencell_sim.errors import InputError
     from evencell_sim.files.board import load_board
-    from evencell_sim.operating import Rig
+    from evencell_sim.studies import spice
+    from evencell_sim.studies.operating import Rig
 
     loaded = load_board(board)
     checks: list[dict[str, Any]] = []

@@ -8,7 +8,14 @@ import click
 
 from evencell_sim.errors import InputError
 from evencell_tools.commands import options
-from evencell_tools.output import console, print_json, progress_bar, table, write_csv, write_text
+from evencell_tools.views.output import (
+    console,
+    print_json,
+    progress_bar,
+    table,
+    write_csv,
+    write_text,
+)
 
 
 def _axis(text: str) -> tuple[str, list[Any]]:
@@ -69,10 +76,11 @@ def command(
     Example:
       evencell sweep demo --packs 30 --vary policy=select-cell,planner
     """
-    from evencell_sim import load_scenario, sweep
-    from evencell_tools.figure_plots import LABELS, groups_figure
-    from evencell_tools.page import html_table, page
-    from evencell_tools.plots import inline_svg
+    from evencell_sim import load_scenario
+    from evencell_sim.studies import sweep
+    from evencell_tools.views.figure_plots import LABELS, groups_figure
+    from evencell_tools.views.page import html_table, page
+    from evencell_tools.views.plots import inline_svg
 
     loaded, grid = load_scenario(scenario), dict(map(_axis, vary))
     wanted = sweep.cases((0 if grid else 30) if packs is None else packs, grid)

@@ -1,0 +1,1 @@
+"""The balancer's stages, and the guard over every drive."""

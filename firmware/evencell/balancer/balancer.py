@@ -1,0 +1,177 @@
+"""Runs each stage's policy and converter, and overrules any drive that would hurt a cell."""
+
+from evencell.balancer.stage import Stage
+from evencell.cell import Cell
+from evencell.estimators.counting import Counting
+from evencell.events import EventLog
+from evencell.readings import Readings
+from evencell.settings import Settings
+from evencell_hal.compat import Json, const
+from evencell_hal.records import Drive
+
+_WARM_UP_MS = const(3000)  # the first estimate rests on a single reading
+_SETTLED_MS = const(20000)  # several decisions of any policy, before we call the pack balanced
+_PULSE_MS = const(2500)  # long enough for a scan with the balancer running
+_HAND_HOLD_MS = const(10000)  # bridges the time between one pulse and the next
+_RESISTANCE_MS = const(30000)  # it follows SOC and temperature, which move slowly
+_WARNING_PCT = const(102)  # the over-current warning, as a share of the limit that we keep to
+_WORST_CELL = 1.5  # a cell's resistance, over the highest that we have learned
+
+
+class Balancer:
+    def __init__(
+        self,
+        config: Json,
+        cell: Cell,
+        settings: Settings,
+        readings: Readings,
+        estimator: Counting,
+        events: EventLog,
+    ) -> None:
+        self.stages = [Stage(s, config["policy_module"], cell, settings) for s in config["stages"]]
+        self.gates = [gates for stage in self.stages for gates in stage.gates]
+        self.expected_ma: list[int] | None = None  # into each cell; None while idle
+        self.dead = [False] * config["cells"]  # cells whose channel is not to be used
+        self.hold_ms = _WARM_UP_MS  # the policies are set aside for this long
+        self._pulse_ms = 0
+        self.hold_charger = False
+        self._cell, self._settings, self._readings = cell, settings, readings
+        self._estimator, self._events = estimator, events
+        self._ma_per_a: float = 1000 * config["run_share"]  # the rest of a tick is the pause
+        self._over, self._under = settings.rule("cell_over"), settings.rule("cell_under")
+        self._charge = settings.rule("charge_current")
+        self._discharge = settings.rule("discharge_current")
+        self.series_ohm = 0.0
+        self._resistance_ms = 0
+        self._settled_ms = 0
+        self._announced = False
+
+    def give_up_channel(self, index: int) -> None:
+        self.dead[index] = True
+
+    def revive_channels(self) -> None:
+        self.restore([])
+
+    def save(self) -> list[int]:
+        """The cells whose channels are dead."""
+        return [index for index, dead in enumerate(self.dead) if dead]
+
+    def restore(self, saved: list[int]) -> None:
+        self.dead = [index in saved for index in range(len(self.dead))]
+
+    def hold(self, time_ms: int) -> None:
+        self.hold_ms, self._pulse_ms = time_ms, 0
+        for stage in self.stages:
+            stage.want = [0.0] * len(stage.want)
+
+    def pulse(self, index: int, efforts: list[int]) -> None:
+        """Drive one stage by hand for a moment. Protection still has the last word."""
+        if index >= len(self.stages) or (
+            index >= 0 and len(efforts) != len(self.stages[index].want)
+        ):
+            raise ValueError("PULSE takes a stage, then -1, 0 or 1 for each of its cells")
+        self.hold(_HAND_HOLD_MS)
+        if index >= 0 and self._estimator.ready:
+            self._estimate()
+            self.stages[index].view.series_ohm = self.series_ohm * self.stages[index].view.span
+            self.stages[index].want = [float(max(-1, min(1, effort))) for effort in efforts]
+            self._pulse_ms = _PULSE_MS
+
+    def update(self, barred: int, drive: Drive, elapsed_ms: int) -> None:
+        self.hold_ms = max(0, self.hold_ms - elapsed_ms)
+        if 0 < self._pulse_ms <= elapsed_ms:
+            self.hold(self.hold_ms)  # forget what the pulse wanted
+        self._pulse_ms = max(0, self._pulse_ms - elapsed_ms)
+        self.expected_ma = None
+        allowed = self._estimator.ready and self._settings.values["balancing"] and not self.hold_ms
+        driven = allowed or self._pulse_ms
+        soc_pct = None
+        balanced, self.hold_charger = allowed, False
+        self._resistance_ms -= elapsed_ms
+        for stage in self.stages:
+            stage.off()
+            if allowed and self._readings.fresh and stage.due(elapsed_ms):
+                soc_pct = soc_pct or self._estimate()
+                self._observe(stage)
+                stage.decide(self._estimator, soc_pct, self.series_ohm, self.dead)
+                while stage.policy.news:
+                    name, unit = stage.policy.news.pop(0)
+                    self._events.add(name, "", stage.first + unit + 1 if unit >= 0 else 0)
+            if not driven or barred & stage.needs or not any(stage.want) or not self._run(stage):
+                stage.off()
+                stage.converter.stop()
+            balanced = balanced and stage.balanced
+            self.hold_charger = self.hold_charger or (allowed and stage.policy.hold_charger)
+        self._report(balanced, drive, elapsed_ms)
+
+    def _estimate(self) -> list[float]:
+        soc_pct = self._estimator.soc_pct()
+        if self._resistance_ms <= 0:
+            self._resistance_ms = _RESISTANCE_MS
+            mean_pct = sum(soc_pct) / len(soc_pct)
+            nominal_ohm = self._cell.resistances_ohm(mean_pct, self._readings.cold_dc)[0]
+            self.series_ohm = nominal_ohm * max(self._estimator.resistance_scale)
+        return soc_pct
+
+    def _run(self, stage: Stage) -> bool:
+        """Drive one stage. Cells that it would push past a limit are left out, or it stops."""
+        view, span = stage.view, stage.view.span
+        self._observe(stage)
+        want = stage.want
+        if stage.converter.selects and span == 1 and any(self.dead):
+            want = [0.0 if self.dead[stage.first + n] else effort for n, effort in enumerate(want)]
+        for _ in range(2):  # once as the policy wants, and once without the cells that it hurts
+            if not any(want):
+                return False
+            amps = stage.converter.drive(want, view, stage.gates)
+            hurt = self._hurt(stage, amps, self._over.warn, -self._under.trip)
+            if not hurt:
+                break
+            stage.off()
+            if not any([want[unit] for unit in hurt]) or not stage.converter.selects:
+                return False
+            want = [0.0 if unit in hurt else effort for unit, effort in enumerate(want)]
+        else:
+            return False
+        if not any(amps):
+            return False
+        expected_ma = self.expected_ma = self.expected_ma or [0] * len(self.dead)
+        for index in range(stage.first, stage.end):
+            expected_ma[index] += round(amps[(index - stage.first) // span] * self._ma_per_a)
+        return True
+
+    def _observe(self, stage: Stage) -> None:
+        """The room for a stage is what the pack's current and the earlier stages leave."""
+        view, pack_ma = stage.view, self._readings.pack_ma
+        stage.observe(self._readings)
+        others = self.expected_ma[stage.first : stage.end] if self.expected_ma else (0,)
+        charge_ma = self._charge.warn * 100 // _WARNING_PCT
+        discharge_ma = self._discharge.warn * 100 // _WARNING_PCT
+        view.charge_room_ma = max(0, charge_ma - pack_ma - max(others))
+        view.discharge_room_ma = max(0, discharge_ma + pack_ma + min(others))
+
+    def _hurt(self, stage: Stage, amps: list[float], top_mv: int, bottom_mv: int) -> list[int]:
+        """The units in which a cell's voltage would leave its range with this current."""
+        readings, mv_per_a = self._readings, 1000 * _WORST_CELL * self.series_ohm
+        if (
+            readings.high_mv + max(max(amps), 0) * mv_per_a <= top_mv
+            and readings.low_mv + min(min(amps), 0) * mv_per_a >= bottom_mv
+        ):
+            return []
+        hurt = []
+        for index in range(stage.first, stage.end):
+            unit = (index - stage.first) // stage.view.span
+            live_mv = readings.cell_mv[index] + amps[unit] * mv_per_a
+            if (amps[unit] > 0 and live_mv > top_mv) or (amps[unit] < 0 and live_mv < bottom_mv):
+                hurt.append(unit)
+        return hurt
+
+    def _report(self, balanced: bool, drive: Drive, elapsed_ms: int) -> None:
+        self._settled_ms = min(self._settled_ms + elapsed_ms, _SETTLED_MS) if balanced else 0
+        drive.balanced = self._settled_ms >= _SETTLED_MS
+        if self.expected_ma and not balanced and not self._announced:
+            self._announced = True
+            self._events.add("balancing")
+        elif drive.balanced and self._announced:
+            self._announced = False
+            self._events.add("balanced")

@@ -1,0 +1,1 @@
+"""What a board runs: live on a pack, on the bench, or replaying a log."""

@@ -1,0 +1,84 @@
+"""The program that protects a real pack."""
+
+from evencell.console.commands import Console
+from evencell.controller import Controller
+from evencell.programs.runtime import Terminal, run_guarded
+from evencell.storage.records import BackupFiles, Files
+from evencell_hal.compat import Any, Json, const, forget_setup, load
+from evencell_hal.hardware import Hardware
+
+_COLLECT_TICKS = const(10)
+
+
+class App(Console):
+    mode = "live"
+
+    def __init__(self, port: Any, board: Hardware, config: Json, argument: "str | None") -> None:
+        self._port, self._board = port, board
+        self._tick_ms: int = config["tick_ms"]
+        self._terminal = Terminal(port, self)
+        self._leaving = self._bench_argument = ""
+        ram = port.backup_ram()
+        self.controller = Controller(
+            config,
+            Files(port.flush_files, prepare=port.prepare_files),
+            BackupFiles(ram) if ram else None,
+            load("evencell.storage.chip").FILES(board.memory) if board.memory else None,
+            False,  # the records are recalled once the set-up code has made room for them
+        )
+
+    def run(self) -> str:
+        """Returns only to hand the board over to a bench run."""
+        forget_setup()
+        self.running().memory.recall()
+        return self._protect()
+
+    def _protect(self) -> str:
+        forget_setup()
+        port, controller, ticks = self._port, self.running(), 0
+        watchdog = port.watchdog()
+        last_ms = deadline_ms = port.ticks_ms()
+        while not (self._leaving and controller.bms.stopped()):
+            now_ms = port.ticks_ms()
+            controller.step(self._board, port.ticks_diff(now_ms, last_ms))
+            watchdog.feed()
+            last_ms, ticks = now_ms, (ticks + 1) % _COLLECT_TICKS
+            if ticks == 8:  # a tick with no slow scan in it
+                port.collect()
+            deadline_ms = port.ticks_add(deadline_ms, self._tick_ms)
+            if port.ticks_diff(deadline_ms, port.ticks_ms()) < 2:  # late: do not try to catch up
+                deadline_ms = port.ticks_add(port.ticks_ms(), 2)
+            self._terminal.talk(deadline_ms)
+        self._board.off()
+        controller.memory.save_all(self._leaving != "bench")
+        watchdog.feed()
+        self._terminal.talk(port.ticks_add(port.ticks_ms(), 50))
+        if self._leaving == "maintenance":
+            # An empty file, for which even a full disk has room.
+            Files(port.flush_files, "", port.prepare_files).write("maintenance", b"")
+        if self._leaving != "bench":
+            port.reset()
+        return self._bench_argument
+
+    def _leave(self, destination: str) -> str:
+        self._leaving = destination
+        self.running().bms.stop()
+        return ""
+
+    def do_maintenance(self, argument: str) -> str:
+        return self._leave("maintenance")
+
+    def do_restart(self, argument: str) -> str:
+        return self._leave("restart")
+
+    def do_bench(self, argument: str) -> str:
+        self._bench_argument = argument
+        return self._leave("bench")
+
+    def do_pulse(self, argument: str) -> str:
+        self._board.watch_live()
+        return super().do_pulse(argument)
+
+
+def main(argument: "str | None") -> str:
+    return run_guarded(App, Hardware, argument)

@@ -1,0 +1,65 @@
+"""What both of a board's programs need: the serial port, the watchdog, and every way out."""
+
+import json
+import sys
+
+from evencell.console.server import Server
+from evencell_hal.compat import Any, Json, const, load
+
+_RESCUE_MS = const(3000)  # time for a computer to find the port and send Ctrl-C
+
+
+class Terminal:
+    """Serves the link a byte at a time, so that no input can hold up the next tick."""
+
+    def __init__(self, port: Any, handler: Any) -> None:
+        self._port = port
+        self._server = Server(handler, self._queue)
+        self._reply, self._sent = b"", 0
+
+    def _queue(self, reply: bytes) -> None:
+        self._reply, self._sent = reply, 0
+
+    def talk(self, deadline_ms: int) -> None:
+        port = self._port
+        while (left_ms := port.ticks_diff(deadline_ms, port.ticks_ms())) > 0:
+            if self._sent < len(self._reply):
+                if port.write_byte(self._reply[self._sent]):
+                    self._sent += 1
+                    if self._sent == len(self._reply):
+                        self._reply = b""
+                    continue
+                left_ms = 1
+            if (byte := port.read_byte(left_ms)) >= 0:
+                self._server.push(byte)
+
+
+def run_guarded(program: Any, make_board: Any, argument: "str | None") -> str:
+    """Run `program(port, board, config, argument).run()`. However it ends, the pins are low."""
+    with open("config.json") as file:
+        config: Json = json.load(file)
+    spec = config.pop("hardware")
+    port = load("evencell_hal.ports." + spec["port"]).Port(spec)
+    board = None
+    try:
+        if argument is None and port.reset_by_watchdog():
+            # So that firmware that keeps crashing can be replaced. Not `sleep_us`, in which a Pico
+            # with MicroPython 1.23 does not serve USB.
+            port.sleep_ms(_RESCUE_MS)
+        port.catch_ctrl_c(True)
+        board = make_board(port, spec, config)
+        port.forget_spec()
+        running = program(port, board, config, argument)
+        config.clear()  # the stack may still point at it
+        result: str = running.run()
+        return result
+    except Exception:
+        port.all_low()
+        port.watchdog()  # it restarts the board, even one that failed while starting
+        sys.stdout.write("evencell has failed; all outputs are off\n")
+        raise
+    finally:
+        port.all_low()
+        port.catch_ctrl_c(False)
+        if board:
+            board.pause()  # switches that are reached over a bus

@@ -1,0 +1,1 @@
+"""The table of faults, what runs it, and the pack's switches."""

@@ -1,0 +1,161 @@
+"""Runs the table of faults: delays, releases and latches. Integers only; allocates nothing."""
+
+from evencell.events import EventLog
+from evencell.readings import Readings, count_up
+from evencell.rule import (
+    CLEAR,
+    DRAW,
+    EVERYTHING,
+    FEED,
+    LATCHED,
+    LATCHES,
+    LATCHES_UNSAVED,
+    RETRIES,
+    RETRIES_COUNTED,
+    STATES,
+    TRIPPED,
+    WARNING,
+    Rule,
+    find_rule,
+)
+from evencell.settings import Settings
+from evencell_hal.compat import Row, const
+
+_RELEASE_MS = const(5000)  # so that a value at its release level does not work the switch
+_RETRY_MS = const(30000)  # lets switches and the precharge resistor cool
+_FORGET_MS = const(600000)  # trips count as repeated unless this long passes without one
+
+
+class Protection:
+    def __init__(
+        self, rules: list[Rule], readings: Readings, settings: Settings, events: EventLog
+    ) -> None:
+        self.rules = rules
+        self._readings = readings
+        self._settings = settings
+        self._events = events
+        self._levels = [0] * len(rules)  # each rule's value, times its sign
+        self._calm_ms = 0
+        self._booting = True
+
+    def check(self, elapsed_ms: int) -> int:
+        """Return the bits of everything that is barred."""
+        readings, levels = self._readings, self._levels
+        self._measure()
+        barred = index = 0
+        for rule in self.rules:
+            if rule.state or levels[index] > rule.warn:
+                # Until the first good sample there is nothing to judge but its absence.
+                if readings.seen or rule.bars == EVERYTHING:
+                    self._advance(rule, levels[index], elapsed_ms)
+                if rule.state >= TRIPPED:
+                    barred |= rule.bars
+                elif rule.state and rule.bars == EVERYTHING:  # readings in doubt: no gate timing
+                    barred |= DRAW | FEED
+            index += 1
+        self._booting = not readings.seen  # what is wrong at boot must not wait out a delay
+        self._forget_trips(elapsed_ms)
+        if not readings.fresh or readings.sample.invalid:
+            barred |= DRAW | FEED if readings.seen else EVERYTHING
+        return barred
+
+    def rule(self, name: str) -> Rule:
+        return find_rule(self.rules, name)
+
+    def trip(self, name: str, cell: int = 0) -> None:
+        """Report a fault that the table does not measure. Its row says how it ends."""
+        if self.rule(name).ends >= LATCHES:
+            self.latch(name, cell)
+        else:
+            self._trip(self.rule(name), 0)
+
+    def warn(self, name: str, present: bool) -> None:
+        """Report whether a fault that only warns is there."""
+        self._levels[self.rules.index(self.rule(name))] = int(present)
+
+    def latch(self, name: str, cell: int = 0) -> None:
+        rule = self.rule(name)
+        if rule.state != LATCHED or rule.cell != cell:
+            rule.state, rule.cell = LATCHED, cell
+            self._events.add(name, STATES[LATCHED], cell)
+
+    def clear(self) -> None:
+        """The user's reset. A fault whose cause remains stays tripped."""
+        for rule in self.rules:
+            rule.trips = 0
+            if rule.state == LATCHED:
+                rule.state, rule.timer_ms = TRIPPED, -1
+                self._events.add(rule.name, "cleared", rule.cell)
+
+    def save(self) -> list[Row]:
+        """What must survive a reset: a name, a cell, and a count of trips or 0 for a latch."""
+        return [
+            [rule.name, rule.cell, rule.trips if rule.state != LATCHED else 0]
+            for rule in self.rules
+            if (rule.state == LATCHED and rule.ends != LATCHES_UNSAVED)
+            or (rule.trips and rule.ends == RETRIES_COUNTED)
+        ]
+
+    def restore(self, saved: list[Row], stale: bool) -> None:
+        """Trips that may be long past do not count as repeated."""
+        for name, cell, trips in saved:
+            if not trips:
+                self.latch(name, cell)
+            elif not stale:
+                self.rule(name).trips = trips
+
+    def _measure(self) -> None:
+        """All before any is judged, so that the order of the rows cannot matter."""
+        readings, levels, index = self._readings, self._levels, 0
+        for rule in self.rules:
+            if measure := rule.measure:
+                levels[index] = rule.sign * measure(readings)
+            index += 1
+
+    def _advance(self, rule: Rule, level: int, elapsed_ms: int) -> None:
+        if rule.state == LATCHED:
+            return
+        if rule.state == TRIPPED:
+            retried = rule.ends == RETRIES or rule.ends == RETRIES_COUNTED
+            recovered = level <= rule.release and self._readings.fresh
+            rule.timer_ms = count_up(rule.timer_ms, elapsed_ms) if recovered else -1
+            if rule.timer_ms >= (_RETRY_MS if retried else _RELEASE_MS):
+                self._enter(rule, CLEAR, "released", level)
+            return
+        if level > rule.trip:
+            rule.timer_ms = count_up(rule.timer_ms, elapsed_ms)
+            if rule.timer_ms >= rule.delay_ms or (self._booting and rule.bars != EVERYTHING):
+                self._trip(rule, level)
+                return
+        elif rule.timer_ms >= 0:
+            # Run down, not reset: a level that dips now and then must still trip.
+            rule.timer_ms = max(rule.timer_ms - elapsed_ms, -1)
+        if rule.state == CLEAR:
+            rule.state, rule.cell = WARNING, self._culprit(rule)
+            if rule.warn < rule.trip:
+                self._events.add(rule.name, "warning", rule.cell, level * rule.sign)
+        elif rule.timer_ms < 0 and level <= rule.warn - (rule.trip - rule.warn) // 2:
+            rule.state = CLEAR  # half a margin below the warning, so that it does not flicker
+
+    def _trip(self, rule: Rule, level: int) -> None:
+        rule.trips += 1
+        self._calm_ms = 0
+        latches = rule.ends >= LATCHES or rule.trips >= self._settings.values["latch_trips"]
+        state = LATCHED if latches else TRIPPED
+        self._enter(rule, state, STATES[state], level)
+
+    def _enter(self, rule: Rule, state: int, word: str, level: int) -> None:
+        rule.state, rule.timer_ms = state, -1
+        if state:
+            rule.cell = self._culprit(rule)
+        self._events.add(rule.name, word, rule.cell, level * rule.sign)
+
+    def _culprit(self, rule: Rule) -> int:
+        return int(rule.culprit(self._readings)) if rule.culprit else 0
+
+    def _forget_trips(self, elapsed_ms: int) -> None:
+        self._calm_ms += elapsed_ms
+        if self._calm_ms >= _FORGET_MS:
+            self._calm_ms = 0
+            for rule in self.rules:
+                rule.trips = 0

@@ -1,0 +1,1 @@
+"""Records that survive a reset, where they are kept, and when they are saved."""

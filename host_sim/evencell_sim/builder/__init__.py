@@ -1,0 +1,1 @@
+"""Makes what goes onto a board: its configuration, and its files."""

@@ -1,0 +1,159 @@
+"""The files that go onto a board."""
+
+import json
+import subprocess
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from itertools import combinations
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from evencell_sim.builder.capacity import demand, record_bytes
+from evencell_sim.builder.capacity import stored_bytes as stored_bytes
+from evencell_sim.builder.firmware import Firmware
+from evencell_sim.builder.hardware import board_config
+from evencell_sim.builder.programs import LINKED, programs, stdio_texts
+from evencell_sim.builder.sources import board_texts
+from evencell_sim.errors import InputError
+from evencell_sim.files.board import Board
+from evencell_sim.files.cell import CellType
+
+STATE_BYTES = record_bytes(2, 512)  # the least that is kept free for the records
+MPY_VERSION = 6
+
+
+@lru_cache(maxsize=256)
+def compile_python(name: str, text: str, line_numbers: bool = True) -> bytes:
+    """To .mpy. Tracebacks will give `name`, and line numbers at the cost of some heap."""
+    import mpy_cross
+
+    with TemporaryDirectory() as folder:
+        source, out = Path(folder, "in.py"), Path(folder, "out.mpy")
+        source.write_text(text, "utf-8")
+        level = "-O0" if line_numbers else "-O3"
+        process = mpy_cross.run(level, "-s", name, "-o", out, source, stderr=subprocess.PIPE)
+        errors = process.communicate()[1].decode()
+        if process.returncode:
+            raise InputError(
+                f"MicroPython cannot compile {name}: {errors.strip().splitlines()[-1]}"
+            )
+        return out.read_bytes()
+
+
+def _compiled(
+    texts: dict[str, str], firmware: Firmware | None, line_numbers: bool = True
+) -> dict[str, bytes]:
+    """MicroPython looks for boot.py and main.py as text. A user's file keeps its name in tracebacks."""
+    own, files = firmware.own_modules() if firmware else {}, {}
+    for name, text in texts.items():
+        stem = name.removesuffix(".py")
+        if name in ("boot.py", "main.py"):
+            files[name] = text.encode()
+        else:
+            shown = own[stem].name if stem in own else name
+            files[f"{stem}.mpy"] = compile_python(shown, text, line_numbers)
+    return files
+
+
+def stdio_program(firmware: Firmware | None) -> dict[str, bytes]:
+    """The files of a linked lock-step server, for a pyboard's heap."""
+    return _compiled(stdio_texts(firmware), firmware, line_numbers=False)
+
+
+def compiled_modules(firmware: Firmware | None) -> dict[str, bytes]:
+    """Every module by itself, unlinked."""
+    return _compiled(board_texts(firmware), firmware)
+
+
+def _compact_json(config: dict[str, Any]) -> bytes:
+    """A whole number needs no ".0", and as an integer it takes no heap."""
+    plain = json.loads(
+        json.dumps(config), parse_float=lambda s: int(s[:-2]) if s.endswith(".0") else float(s)
+    )
+    return json.dumps(plain, separators=(",", ":")).encode()
+
+
+def _files(
+    board: Board, cell: CellType, firmware: Firmware, probe: str | None, line_numbers: bool
+) -> dict[str, bytes]:
+    config = board_config(board, cell, firmware)
+    # New wiring is not to be driven before the user has checked it.
+    config["settings"] = {"balancing": False} | config["settings"]
+    files = _compiled(programs(firmware, config, probe), firmware, line_numbers)
+    files["config.json"] = _compact_json(config)
+    if board.pins.mcu.port == "stm32":  # or one with a card in its slot boots from the card
+        files["SKIPSD"] = b""
+    return files
+
+
+def _optional_parts(board: Board, firmware: Firmware) -> dict[str, dict[str, str]]:
+    """What may be left out, the least missed first, with the keys that put a smaller part in."""
+    parts, config = {}, firmware.config
+    if config["policy_module"] == "evencell.policies.planner":
+        policies = {stage.spec.simple_policy for stage in board.stages}
+        simple = policies.pop() if len(policies) == 1 else "none"
+        parts["planner"] = {"policy_module": f"evencell.policies.{simple}"}
+    if config["estimator"] == "kalman":
+        parts["kalman"] = {"estimator": "counting"}
+    return parts
+
+
+def _without(board: Board, firmware: Firmware, left_out: Sequence[str]) -> Firmware:
+    parts = _optional_parts(board, firmware)
+    config = firmware.config | ({"left_out": left_out} if left_out else {})
+    config |= {key: value for part in left_out for key, value in parts[part].items()}
+    return replace(firmware, config=config)
+
+
+def listing(board: Board, cell: CellType, firmware: Firmware, files: dict[str, bytes]) -> str:
+    """The text of a bundle's linked program, to which its tracebacks' line numbers refer."""
+    smaller = _without(board, firmware, json.loads(files["config.json"]).get("left_out", ()))
+    text = programs(smaller, board_config(board, cell, smaller)).get(LINKED)
+    if text is None:
+        raise InputError(
+            f"--listing: a {board.file.mcu} needs none; its tracebacks name the source"
+        )
+    if compile_python(LINKED, text) not in files.values():
+        raise InputError(
+            "--listing: this board has no room for line numbers; try it with a smaller policy"
+        )
+    return text
+
+
+def omissions(files: dict[str, bytes]) -> list[str]:
+    """A sentence for each part that was left out of a bundle."""
+    config = json.loads(files["config.json"])
+    words = {
+        "planner": f"the planner; it runs {config['policy_module'].rpartition('.')[2]} instead",
+        "kalman": "the Kalman filter; it estimates SOC by counting instead",
+    }
+    return [f"Left out for lack of room: {words[part]}." for part in config.get("left_out", [])]
+
+
+def build_bundle(
+    board: Board, cell: CellType, firmware: Firmware, probe: str | None = None
+) -> dict[str, bytes]:
+    """Each file by its name on the board. Line numbers are left out first, then as few parts as
+    will make it fit."""
+    mcu, parts = board.pins.mcu, _optional_parts(board, firmware)
+    if board.cells > mcu.most_cells and not probe:
+        raise InputError(
+            f"{board.path}: cells: one {board.file.mcu} serves {mcu.most_cells} at most, "
+            f"not {board.cells}; this board can only be simulated"
+        )
+    for left_out in (
+        some for count in range(len(parts) + 1) for some in combinations(parts, count)
+    ):
+        smaller = _without(board, firmware, left_out)
+        for line_numbers in (True, False):
+            files = _files(board, cell, smaller, probe, line_numbers)
+            if not (shortfall := demand(files, mcu).shortfall):
+                return files
+    advice = "fewer cells"
+    if own := firmware.own_modules():
+        advice = f"a shorter {list(own)[-1].split('_')[1]}"
+    raise InputError(
+        f"{board.path}: mcu: even at its smallest this needs {shortfall}; use a Pico, or {advice}"
+    )

@@ -1,0 +1,64 @@
+"""Whether a board can hold a bundle: on its disk, and in its heap."""
+
+import json
+from dataclasses import dataclass
+
+from evencell.storage.records import ROOM_BYTES
+from evencell_sim.builder.footprint import code_bytes, json_bytes
+from evencell_sim.files.pins import Mcu
+
+# The largest records, in JSON with spaces, as earlier releases wrote them.
+_SETTINGS_BYTES, _SETTINGS_CELL_BYTES = 3000, 60
+_STATE_BYTES, _STATE_CELL_BYTES = 500, 33  # with eight faults latched
+
+# A pyboard's heap, measured on the emulator with MicroPython 1.28. The emulator tests check them.
+_BUILT_IN_NAMES = 185  # of a program's names, those that the image has already
+_OBJECT_BYTES, _OBJECT_CELL_BYTES = 7000, 420  # what the program builds as it starts
+_WORKING_BYTES = 10_500  # for garbage, replies and records, with 4 kB left in one piece
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What a bundle needs, with all else that the board must hold beside it."""
+
+    mcu: Mcu
+    disk_bytes: int
+    heap_bytes: int
+
+    @property
+    def shortfall(self) -> str:
+        """What is too small, in words; or "" if it fits."""
+        for part, need, room in (
+            ("disk", self.disk_bytes, self.mcu.filesystem_bytes),
+            ("memory", self.heap_bytes, self.mcu.heap_bytes or self.heap_bytes),
+        ):
+            if need > room:
+                return f"{-(-need // 1024)} kB of {part}, and there are {room // 1024}"
+        return ""
+
+
+def stored_bytes(files: dict[str, bytes], block_bytes: int) -> int:
+    return _in_blocks([len(data) for data in files.values()], block_bytes)
+
+
+def state_bytes(cells: int) -> int:
+    return _STATE_BYTES + cells * _STATE_CELL_BYTES
+
+
+def record_bytes(cells: int, block_bytes: int) -> int:
+    """The disk that two copies of each record take at their largest."""
+    settings = _SETTINGS_BYTES + cells * _SETTINGS_CELL_BYTES
+    return 2 * _in_blocks([settings, state_bytes(cells), ROOM_BYTES], block_bytes)
+
+
+def demand(files: dict[str, bytes], mcu: Mcu) -> Demand:
+    config = json.loads(files["config.json"])
+    cells, block_bytes = config["cells"], mcu.block_bytes
+    disk = stored_bytes(files, block_bytes) + record_bytes(cells, block_bytes) + mcu.factory_bytes
+    code = code_bytes([files[name] for name in files if name.endswith(".mpy")], _BUILT_IN_NAMES)
+    objects = json_bytes(config) + _OBJECT_BYTES + cells * _OBJECT_CELL_BYTES
+    return Demand(mcu, disk, code + objects + _WORKING_BYTES)
+
+
+def _in_blocks(sizes: list[int], block_bytes: int) -> int:
+    return block_bytes * sum(-(-size // block_bytes) for size in sizes)

@@ -1,0 +1,204 @@
+"""Makes the firmware's configuration: all that a board is told, and nothing of the truth."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from evencell import estimators, policies
+from evencell.balancer.stage import Stage
+from evencell.bms import Bms
+from evencell.cell import Cell
+from evencell.controller import CONFIG_FORMAT
+from evencell.converters import Converter
+from evencell.protection.rules import default_rules
+from evencell.settings import Settings
+from evencell_sim.errors import InputError, suggest
+from evencell_sim.files.board import Board
+from evencell_sim.files.cell import CellType
+from evencell_sim.files.schema import naming
+from evencell_sim.files.user_code import blame, exported_class, import_user_file
+
+DEFAULT_ESTIMATOR = "kalman"
+
+
+@dataclass(frozen=True)
+class Firmware:
+    config: dict[str, Any]
+    policy: str
+    policy_path: Path | None  # a user's own policy, which must travel with the firmware
+    converter_paths: dict[str, Path] = field(default_factory=dict)  # likewise, by module
+
+    def own_modules(self) -> dict[str, Path]:
+        """The user's files, by the names of their modules."""
+        policy = {self.config["policy_module"]: self.policy_path} if self.policy_path else {}
+        return self.converter_paths | policy
+
+    def import_policy(self) -> None:
+        """Import the user's files, a converter too, where the firmware will look for them."""
+        for name, path in self.own_modules().items():
+            import_user_file(name.split("_")[1], path)
+
+    def stages(self) -> list[Stage]:
+        """Each converter with its policy, made without a BMS around them."""
+        self.import_policy()
+        config = self.config
+        cell, settings = Cell(config["cell"]), Settings(config, default_rules(config))
+        try:
+            return [
+                Stage(spec, config["policy_module"], cell, settings) for spec in config["stages"]
+            ]
+        except Exception as error:
+            takes = "(converter, settings)" if self.policy_path else "(spec, units, settings)"
+            self.blame_policy(error, f"; its __init__ takes {takes}")
+            raise
+
+    def boot(self) -> Bms:
+        self.import_policy()
+        return Bms(self.config)
+
+    def blame_policy(self, error: Exception, advice: str = "") -> None:
+        """If the user's own code is running, raise `error` as one line that names its place."""
+        if own := self.own_modules():
+            name, path = list(own.items())[-1]
+            vague = InputError(f"{name.split('_')[1]}: {path}: {error!r}{advice}")
+            raise blame(error) or vague from error
+
+
+def _milli(value: float) -> int:
+    return round(value * 1000)
+
+
+def cell_config(cell: CellType) -> dict[str, Any]:
+    return {
+        "chemistry": cell.chemistry,
+        "capacity_mah": _milli(cell.capacity_ah),
+        "full_mv": _milli(cell.full_v),
+        "empty_mv": _milli(cell.empty_v),
+        "max_mv": _milli(cell.max_v),
+        "min_mv": _milli(cell.min_v),
+        "gassing_pct": cell.file.gassing_soc_pct,
+        # Without a fit, assume that the curve is good to about a point of a nickel cell.
+        "model_error_mv": cell.file.model_error_mv or 2.5 * cell.full_v,
+        "hysteresis_rate": cell.file.hysteresis_rate,
+        "tau_s": cell.tau_s,
+        "ocv_soc_bp": [round(soc * 100) for soc in cell.ocv_soc_pct],
+        "ocv_uv": [round(volts * 1e6) for volts in cell.ocv_v],
+        "hysteresis_uv": [round(volts * 1e6) for volts in cell.hysteresis_v],
+        "table_soc_pct": cell.file.table_soc_pct,
+        "table_dc": [round(celsius * 10) for celsius in cell.table_temperature_c],
+        "tables_uohm": [
+            [round(o * 1e6) for row in table for o in row] for table in cell.tables_ohm
+        ],
+    }
+
+
+def _stage_configs(board: Board) -> list[dict[str, Any]]:
+    configs, outputs = [], 0
+    for stage in board.stages:
+        place = {
+            "first": stage.first,
+            "units": stage.units,
+            "span": stage.span,
+            "first_output": outputs,
+        }
+        configs.append(place | {"circuit": stage.spec.label, "values": stage.spec.told()})
+        if stage.spec.converter:
+            path = Path(stage.spec.converter)
+            configs[-1]["converter_module"] = _own_module("converter", path, Converter)
+        outputs += stage.spec.outputs(stage.units)
+    return configs
+
+
+def _own_module(kind: str, path: Path, base: type) -> str:
+    exported_class(kind, path, kind.upper(), base)
+    return import_user_file(kind, path).__name__
+
+
+def check_estimator(name: str) -> str:
+    if name not in estimators.NAMES:
+        raise InputError(f"estimator: none named {name!r}; {suggest(name, estimators.NAMES)}")
+    return name
+
+
+def _check_settings(config: dict[str, Any], changes: dict[str, Any]) -> None:
+    """Add `changes` to the configuration if the firmware's own checks pass them."""
+    settings = Settings(config, default_rules(config))
+    names: list[str] = []
+    while name := settings.name(len(names)):
+        names.append(name)
+    for name in changes:
+        if name not in names:
+            raise InputError(f"settings.{name}: unknown key; {suggest(name, names)}")
+    try:
+        settings.update(changes)
+    except ValueError as error:
+        raise InputError(f"settings.{error}") from None
+    config["settings"] = config["settings"] | changes
+
+
+def _check_stages(board: Board, firmware: Firmware) -> None:
+    for stage, wired in zip(firmware.stages(), board.stages, strict=True):
+        if len(stage.gates) != (count := len(wired.spec.channels(wired.units))):
+            raise InputError(
+                f"converter: sets channels = {len(stage.gates)}, but the circuit has {count}"
+            )
+        try:
+            reason = stage.policy.unfit()
+        except Exception as error:
+            firmware.blame_policy(error, "; its __init__ must call that of Policy")
+            raise
+        if reason:
+            raise InputError(f"policy: {board.name} cannot run {firmware.policy}: {reason}")
+
+
+def configure(
+    board: Board,
+    cell: CellType,
+    policy: str | None = None,
+    estimator: str | None = None,
+    settings: dict[str, Any] | None = None,
+    folder: Path | None = None,
+    can: str | None = None,
+) -> Firmware:
+    board.check_ratings(cell)
+    if policy is None:
+        policy, folder = board.file.policy, board.path.parent
+    policy_path = ((folder or Path()) / policy).resolve() if policy.endswith(".py") else None
+    if not policy_path and policy not in policies.NAMES:
+        raise InputError(f"policy: no policy named {policy!r}; {suggest(policy, policies.NAMES)}")
+    module = board.stages[0].spec.planner if policy == "planner" else policy
+    most_a = board.file.max_current_a
+    config: dict[str, Any] = {
+        "format": CONFIG_FORMAT,
+        "board": board.name,
+        "cells": board.cells,
+        "thermistors": board.thermistors,
+        "outputs": board.outputs,
+        "stacked_taps": board.file.monitor.chip == "ads1115",
+        "run_share": board.run_share,
+        "charge_ma": _milli(min(cell.max_charge_a, most_a)),
+        "discharge_ma": _milli(min(cell.max_discharge_a, most_a)),
+        "peak_charge_ma": _milli(min(cell.peak_charge_a, most_a)),
+        "peak_discharge_ma": _milli(min(cell.peak_discharge_a, most_a)),
+        "cell": cell_config(cell),
+        "estimator": check_estimator(estimator or DEFAULT_ESTIMATOR),
+        "policy_module": _own_module("policy", policy_path, policies.Policy)
+        if policy_path
+        else f"evencell.policies.{module}",
+        "stages": _stage_configs(board),
+        "can": can or (board.file.can and board.file.can.protocol),
+        "settings": {},
+    }
+    if config["can"] and board.cells * cell.max_v > 327:
+        raise InputError("can: the inverter's frames reach 327 V at most; use fewer cells")
+    with naming(board.path):
+        _check_settings(config, board.file.settings)
+    _check_settings(config, settings or {})
+    converters = {
+        spec["converter_module"]: Path(stage.spec.converter)
+        for spec, stage in zip(config["stages"], board.stages, strict=True)
+        if stage.spec.converter
+    }
+    firmware = Firmware(config, policy, policy_path, converters)
+    _check_stages(board, firmware)
+    return firmware

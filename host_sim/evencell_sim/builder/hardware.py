@@ -1,0 +1,130 @@
+"""The part of the configuration that only a real board needs: chips and pins."""
+
+from typing import Any
+from zlib import crc32
+
+from evencell.storage.records import ROOM_BYTES
+from evencell_sim.builder.capacity import state_bytes
+from evencell_sim.builder.firmware import Firmware
+from evencell_sim.errors import InputError
+from evencell_sim.files.balancer import Channel
+from evencell_sim.files.board import SETTLE_MS, Board
+from evencell_sim.files.cell import CellType
+from evencell_sim.files.pins import Pin
+from evencell_sim.files.schema import naming
+
+OUTPUT_SHUNT_OHM = 0.05
+_DRIVERS = {"bleed": "ltc6811", "ltc3300": "ltc3300"}
+_SPI_CHIPS = {"monitor_cs": "ltc6811", "balancer_cs": "ltc3300", "can_cs": "mcp2515"}
+_PIO_HZ = 125e6
+_EEPROM_SAVE_S = 180  # two copies of a million writes each then last eleven years
+_BUS_LIMIT_V = {"ina226": 36.0, "ina228": 85.0}
+_SHUNT_LIMIT_V = {"ina226": 0.08192, "ina228": 0.16384}
+
+
+def _padding(channel: Channel) -> int:
+    """PIO cycles of dead time that are built into the program, beyond its own 4."""
+    if _PIO_HZ / channel.freq_hz > 4096:
+        raise InputError("balancer.freq_hz: PIO patterns need 31 kHz or more; raise it")
+    padding = max(0, -(-channel.dead_ns // 8) - 4)
+    if (
+        len(channel.signals) > 17
+        or padding - min(padding, 62) >= 2 ** (20 - len(channel.signals)) - 2
+    ):
+        raise InputError(
+            "balancer.dead_ns: does not fit the PIO program with so many gates; cut it or cells"
+        )
+    return min(padding, 62)
+
+
+def _channel(board: Board, index: int, channel: Channel, pins: list[Pin]) -> dict[str, Any]:
+    config: dict[str, Any] = {"kind": channel.kind, "switching": channel.switching}
+    if not pins:
+        return config | {"driver": _DRIVERS[channel.kind], "chip": index}
+    config |= {"pins": pins, "freq_hz": channel.freq_hz}
+    if channel.kind == "pattern":
+        config["padding"] = _padding(channel)
+    elif channel.kind == "pwm" and board.file.mcu == "pyboard":
+        config["timers"] = [board.pins.mcu.timers[pin] for pin in pins]
+    return config
+
+
+def _check_ranges(board: Board, cell: CellType) -> None:
+    file, pack_v = board.file, board.cells * cell.max_v
+    if pack_v / file.current.bus_divider > _BUS_LIMIT_V[file.current.chip]:
+        raise InputError(
+            f"current.bus_divider: {pack_v:.0f} V is too much for an {file.current.chip}; raise it"
+        )
+    if (
+        1.06 * file.max_current_a * file.current.shunt_mohm / 1000
+        > _SHUNT_LIMIT_V[file.current.chip]
+    ):
+        raise InputError(
+            "current.shunt_mohm: the monitor would clip before the trip; lower it or max_current_a"
+        )
+    if pack_v / file.link_divider > 3.3:
+        raise InputError(
+            f"link_divider: the ADC takes 3.3 V at most; use {pack_v / 3.2:.0f} or more"
+        )
+    if file.monitor.chip == "ads1115":
+        if cell.max_v / file.monitor.tap_divider > 3.3:
+            raise InputError(
+                "monitor.tap_divider: an input takes 3.3 V at most; use "
+                f"{cell.max_v / 3.2:.1f} or more"
+            )
+        if board.cells + board.thermistors + 1 > 16 or any(
+            c.kind in _DRIVERS for c in board.channels
+        ):
+            raise InputError(
+                "monitor.chip: ADS1115s have 16 inputs and no bleed switches; use ltc6811"
+            )
+    if file.memory and state_bytes(board.cells) > min(1024 * file.memory.size_kb // 4, ROOM_BYTES):
+        raise InputError(f"memory.size_kb: is too small for {board.cells} cells; use a larger chip")
+    if sum(channel.kind == "pattern" for channel in board.channels) > 8:
+        raise InputError("cells: a Pico has 8 PIO state machines; use fewer cells")
+
+
+def needed_roles(board: Board) -> list[str]:
+    selects = ["monitor_cs"] if board.file.monitor.chip == "ltc6811" else []
+    selects += ["balancer_cs"] if board.channels[0].kind == "ltc3300" else []
+    own_can = ["can_rx", "can_tx"] if board.file.can and board.file.mcu == "pyboard" else []
+    selects += ["can_cs"] if board.file.can and not own_can else []
+    spi = ["sck", "mosi", "miso"] if selects else []
+    return ["charge", "discharge", "precharge", "link_adc", "sda", "scl", *spi, *selects, *own_can]
+
+
+def board_config(board: Board, cell: CellType, firmware: Firmware) -> dict[str, Any]:
+    """The whole of a board's config.json."""
+    file, pins = board.file, board.pins
+    with naming(board.path):
+        roles = needed_roles(board)
+        pins.require(roles)
+        _check_ranges(board, cell)
+        channels = [_channel(board, index, *pair) for index, pair in enumerate(pins.channel_pins())]
+    hardware: dict[str, Any] = {role: pins.roles[role] for role in roles} | {
+        "port": pins.mcu.port,
+        **pins.buses,
+        "outputs": [*pins.gates, *(pins.roles[role] for role in roles[:3])],
+        "channels": channels,
+        "monitor": file.monitor.chip,
+        "spi_chips": [[_SPI_CHIPS[role], pins.roles[role]] for role in roles if role in _SPI_CHIPS],
+        **({"can_crystal_mhz": file.can.crystal_mhz} if file.can and "can_cs" in roles else {}),
+        "chips": board.monitors,
+        "chip_cells": board.cells // board.monitors,
+        "thermistor_beta_k": file.monitor.thermistor_beta_k,
+        "tap_divider_pct": round(100 * file.monitor.tap_divider),
+        "current": file.current.chip,
+        "shunt_uohm": round(1000 * file.current.shunt_mohm),
+        "bus_divider_pct": round(100 * file.current.bus_divider),
+        "output_shunt_uohm": round(1e6 * OUTPUT_SHUNT_OHM),
+        "link_full_mv": round(3300 * file.link_divider),
+        "settle_us": round(1000 * SETTLE_MS),
+        "pause_us": round(1000 * board.pause_ms),
+    }
+    wiring = crc32(repr((hardware, firmware.config["stages"], cell.chemistry)).encode()) >> 2
+    if file.memory:  # no part of the wiring's checksum: adding one must not turn the balancer off
+        hardware["memory"] = file.memory.model_dump(exclude={"size_kb"}) | {
+            "size_bytes": 1024 * file.memory.size_kb,
+            "save_every_s": _EEPROM_SAVE_S if file.memory.chip == "eeprom" else 0,
+        }
+    return firmware.config | {"wiring": wiring, "tick_ms": file.tick_ms, "hardware": hardware}

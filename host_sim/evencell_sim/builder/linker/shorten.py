@@ -1,0 +1,178 @@
+"""Gives short, shared names to all that a program defines for itself.
+
+Every distinct name costs a board about 12 bytes of heap, and the table that holds them grows by
+doubling. So two names become one wherever they cannot meet in a class or in a function.
+"""
+
+import ast
+import builtins
+import keyword
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Iterator
+from itertools import count, product
+from string import ascii_letters
+
+from evencell_sim.builder.linker.reach import ENTRIES
+
+# Attributes that we define and that MicroPython's own objects have too.
+_FOREIGN = {
+    *(name for kind in (list, dict, str, bytes, bytearray, set) for name in dir(kind)),
+    *("read", "write", "readinto", "load", "reset", "collect", "channel", "period", "send", "info"),
+    *("duty_u16", "feed", "deinit", "value", "state"),
+}
+# A pyboard's image holds the names of its pins already, so these cost nothing.
+_PIN_NAMES = [f"{port}{bit}" for port in "ABC" for bit in range(16)]
+_PIN_NAMES += [f"{side}{number}" for side in "XY" for number in range(1, 13)]
+Places = dict[str, set[Hashable]]  # for each name, where it must differ from the others
+
+
+def _short_names(taken: set[str]) -> Iterator[str]:
+    yield from (name for name in _PIN_NAMES if name not in taken)
+    for length in count(1):
+        for letters in product(ascii_letters, repeat=length):
+            name = "".join(letters)
+            if name not in taken and not keyword.iskeyword(name):
+                yield name
+
+
+def _share_out(places: Places, uses: Counter[str], taken: set[str]) -> dict[str, str]:
+    """The most used names choose first: an early name takes one byte of code, a late one two."""
+    short: dict[str, str] = {}
+    occupied: defaultdict[str, set[Hashable]] = defaultdict(set)
+    for name in sorted(places, key=lambda name: (-uses[name], name)):
+        short[name] = next(new for new in _short_names(taken) if not occupied[new] & places[name])
+        occupied[short[name]] |= places[name]
+    return short
+
+
+def _class_variables(node: ast.ClassDef) -> list[ast.Name]:
+    targets = [t for s in node.body if isinstance(s, ast.Assign) for t in s.targets]
+    return [name for target in targets for name in ast.walk(target) if isinstance(name, ast.Name)]
+
+
+def _families(classes: list[ast.ClassDef]) -> dict[str, str]:
+    """For each class, the first ancestor that is ours. A base comes before its subclasses."""
+    family: dict[str, str] = {}
+    for node in classes:
+        bases = {family[name] for name in map(ast.unparse, node.bases) if name in family}
+        if len(bases) > 1:
+            raise ValueError(f"{node.name}: the linker does not know multiple inheritance")
+        family[node.name] = next(iter(bases), node.name)
+    return family
+
+
+def _stores(node: ast.AST) -> Iterator[tuple[ast.Attribute, bool]]:
+    """Each attribute that is assigned, and whether it is one of `self`."""
+    for use in ast.walk(node):
+        if isinstance(use, ast.Attribute) and isinstance(use.ctx, ast.Store):
+            yield use, isinstance(use.value, ast.Name) and use.value.id == "self"
+
+
+def _attribute_places(tree: ast.Module, classes: list[ast.ClassDef]) -> Places:
+    family, places = _families(classes), defaultdict[str, set[Hashable]](set)
+    for node in classes:
+        names = [variable.id for variable in _class_variables(node)]
+        names += [method.name for method in node.body if isinstance(method, ast.FunctionDef)]
+        for name in names + [use.attr for use, own in _stores(node) if own]:
+            places[name].add(family[node.name])
+    for use, own in _stores(tree):
+        # We cannot tell the class of an object, but we know a class that is named.
+        if not own:
+            owner = family.get(ast.unparse(use.value))
+            places[use.attr] |= {owner} if owner else set(family.values())
+    return places
+
+
+def _rename_attributes(tree: ast.Module, strings: set[str]) -> None:
+    classes = [node for node in ast.walk(tree) if isinstance(node, ast.ClassDef)]
+    uses = [node for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
+    modules = {a.name for node in tree.body if isinstance(node, ast.Import) for a in node.names}
+    fixed = _FOREIGN | strings | {u.attr for u in uses if getattr(u.value, "id", "") in modules}
+    places = {
+        name: where
+        for name, where in _attribute_places(tree, classes).items()
+        if name not in fixed and not name.startswith(("do_", "__"))
+    }
+    counts = Counter(use.attr for use in uses)
+    short = _share_out(places, counts, set(counts) - set(places) | strings)
+    for use in uses:
+        use.attr = short.get(use.attr, use.attr)
+    for node in classes:
+        for variable in _class_variables(node):
+            variable.id = short.get(variable.id, variable.id)
+        for method in node.body:
+            if isinstance(method, ast.FunctionDef):
+                method.name = short.get(method.name, method.name)
+
+
+def _variables(nodes: Iterable[ast.AST]) -> Iterator[str]:
+    for node in nodes:
+        match node:
+            case ast.Name(name) | ast.arg(name):
+                yield name
+            case ast.Global(names):
+                yield from names
+
+
+def _fixed_variables(nodes: list[ast.AST]) -> set[str]:
+    functions = [node for node in nodes if isinstance(node, ast.FunctionDef)]
+    fixed = {node.arg or "" for node in nodes if isinstance(node, ast.keyword)}
+    fixed |= {"self", *ENTRIES, *dir(builtins)}
+    fixed |= {alias.asname or alias.name for alias in nodes if isinstance(alias, ast.alias)}
+    fixed |= {
+        inner.name or ""
+        for function in functions
+        for inner in ast.walk(function)
+        if inner is not function and isinstance(inner, ast.FunctionDef | ast.ExceptHandler)
+    }
+    # What a class body reads could be hidden there by a member with the same short name.
+    for statement in (s for node in nodes if isinstance(node, ast.ClassDef) for s in node.body):
+        values = [statement.value] if isinstance(statement, ast.Assign) else []
+        values += statement.args.defaults if isinstance(statement, ast.FunctionDef) else []
+        fixed |= set(_variables(inner for value in values for inner in ast.walk(value)))
+    # The PIO assembler gives the function that it decorates globals of its own.
+    assembled = [function for function in functions if function.decorator_list]
+    return fixed | set(_variables(node for function in assembled for node in ast.walk(function)))
+
+
+def _rename_variables(tree: ast.Module) -> None:
+    """Globals and arguments. Other locals have no names once compiled."""
+    nodes = list(ast.walk(tree))
+    in_class = {v for c in nodes if isinstance(c, ast.ClassDef) for v in _class_variables(c)}
+    nodes = [node for node in nodes if node not in in_class]
+    places = defaultdict[str, set[Hashable]](set)
+    for name in (node.arg for node in nodes if isinstance(node, ast.arg)):
+        places[name] = set()
+    declared = [node for node in nodes if isinstance(node, ast.Global)]
+    targets = [t for item in tree.body if isinstance(item, ast.Assign) for t in item.targets]
+    definitions = [item for item in tree.body if isinstance(item, ast.FunctionDef | ast.ClassDef)]
+    stored = [node for target in targets for node in ast.walk(target)]
+    for name in (*_variables(declared + stored), *(item.name for item in definitions)):
+        places[name].add(tree)
+    for item in tree.body:
+        for scope in item.body if isinstance(item, ast.ClassDef) else [item]:
+            for name in places.keys() & set(_variables(ast.walk(scope))):
+                places[name].add(scope)
+    fixed, counts = _fixed_variables(nodes), Counter(_variables(nodes))
+    ours = {name: where for name, where in places.items() if name not in fixed}
+    short = _share_out(ours, counts, set(counts) - set(ours) | fixed)
+    for node in nodes:
+        if isinstance(node, ast.arg):
+            node.arg = short.get(node.arg, node.arg)
+        elif isinstance(node, ast.Global):
+            node.names = [short.get(name, name) for name in node.names]
+        elif isinstance(node, ast.Name):
+            node.id = short.get(node.id, node.id)
+    for definition in definitions:
+        definition.name = short.get(definition.name, definition.name)
+
+
+def shorten(tree: ast.Module) -> None:
+    """An attribute keeps its name if a string spells it, as one for `getattr` may; keys aside."""
+    keys = {node.slice for node in ast.walk(tree) if isinstance(node, ast.Subscript)}
+    keys |= {
+        key for node in ast.walk(tree) if isinstance(node, ast.Dict) for key in node.keys if key
+    }
+    constants = [n.value for n in ast.walk(tree) if isinstance(n, ast.Constant) and n not in keys]
+    _rename_attributes(tree, {value for value in constants if isinstance(value, str)})
+    _rename_variables(tree)

@@ -1,0 +1,113 @@
+"""The Python files of a board: plain modules, or one linked program where the heap is small."""
+
+from functools import lru_cache
+from typing import Any
+
+from evencell import estimators
+from evencell_sim.builder.firmware import Firmware
+from evencell_sim.builder.linker import link
+from evencell_sim.builder.linker.guest import split_guest
+from evencell_sim.builder.own_code import with_todays_imports
+from evencell_sim.builder.sources import board_texts
+from evencell_sim.files.catalog import shipped_path
+
+LINKED = "evencell_live.py"
+_LINKED_PORTS = ("stm32",)  # a pyboard cannot hold plain modules
+
+
+def _module_name(path: str) -> str:
+    return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+
+
+@lru_cache(maxsize=64)
+def _link(
+    sources: tuple[tuple[str, str], ...],
+    entry: str,
+    loaded: tuple[str, ...],
+    for_bench: tuple[str, ...] = (),
+) -> str:
+    bench = ("evencell.programs.bench_board", list(for_bench)) if for_bench else None
+    return link(dict(sources), entry, list(loaded), bench)
+
+
+def _sources(firmware: Firmware | None) -> tuple[dict[str, str], dict[str, str]]:
+    """The modules to link, and the files of the user's own, which stay apart."""
+    sources = {_module_name(name): text for name, text in board_texts(firmware).items()}
+    guests = {}
+    for name in firmware.own_modules() if firmware else ():
+        sources[name], guests[f"{name}.py"] = split_guest(name, sources[name])
+    return sources, guests
+
+
+def _chosen_modules(firmware: Firmware) -> list[str]:
+    """Those that the BMS loads by name."""
+    config = firmware.config
+    modules = [
+        stage.get("converter_module") or f"evencell.converters.{stage['circuit']}"
+        for stage in config["stages"]
+    ]
+    modules.append(config["policy_module"])
+    if any(stage.converter.equalises for stage in firmware.stages()):
+        modules.append("evencell.policies.sequence")
+    modules.append(f"evencell.estimators.{config['estimator']}")
+    modules += ["evencell.inverter.frames"] if config["can"] else []
+    return list(dict.fromkeys(name.replace("-", "_") for name in modules))
+
+
+def stdio_texts(firmware: Firmware | None) -> dict[str, str]:
+    """`evencell_stdio`, whose `main` serves lock-step runs of this firmware on standard input.
+
+    With no firmware, it serves replays.
+    """
+    sources, guests = _sources(firmware)
+    sources["stdio"] = "from evencell.programs.bench import serve\ndef main(): serve()"
+    loaded = ["evencell.programs.replay", *(f"evencell.estimators.{n}" for n in estimators.NAMES)]
+    loaded = _chosen_modules(firmware) if firmware else loaded
+    return {"evencell_stdio.py": _link(tuple(sources.items()), "stdio", tuple(loaded))} | guests
+
+
+def _linked(firmware: Firmware, hardware: dict[str, Any], probe: str) -> dict[str, str]:
+    sources, guests = _sources(firmware)
+    sources["probe"] = probe
+
+    def modules(drivers: list[str], *more: str) -> tuple[str, ...]:
+        names = [f"evencell_hal.ports.{hardware['port']}"]
+        names += [f"evencell_hal.drivers.{driver}" for driver in drivers]
+        return tuple(dict.fromkeys([*names, *_chosen_modules(firmware), *more]))
+
+    chips = [hardware["monitor"], *(name for name, _ in hardware["spi_chips"])]
+    live = modules(chips)
+    if "memory" in hardware:
+        live = modules([*chips, "memory"], "evencell.storage.chip")
+    bench = modules([channel["driver"] for channel in hardware["channels"] if "driver" in channel])
+    entry = "probe" if probe else "evencell.programs.live"
+    return {
+        "main.py": shipped_path("firmware/main_pyboard.py").read_text(),
+        LINKED: _link(tuple(sources.items()), entry, live, bench),
+    } | guests
+
+
+def _plain(firmware: Firmware, probe: str) -> dict[str, str]:
+    main = shipped_path("firmware/main.py").read_text()
+    texts = board_texts(firmware)
+    for port in _LINKED_PORTS:
+        del texts[f"evencell_hal/ports/{port}.py"]
+    if probe:
+        main = main.replace("live.main", "__import__('evencell_probe').main")
+        texts["evencell_probe.py"] = probe
+    return {"main.py": main} | texts
+
+
+def programs(
+    firmware: Firmware, config: dict[str, Any], probe: str | None = None
+) -> dict[str, str]:
+    """The text of each Python file for a board, boot.py first.
+
+    `probe` is the text of a module whose `main` stands in for the live program's.
+    """
+    hardware, probe = config["hardware"], with_todays_imports(probe or "")
+    boot = shipped_path("firmware/boot.py").read_text()
+    texts = {"boot.py": boot.replace(" = ()", f" = {tuple(hardware['outputs'])!r}")}
+    if hardware["port"] in _LINKED_PORTS:
+        return texts | _linked(firmware, hardware, probe)
+    return texts | _plain(firmware, probe)

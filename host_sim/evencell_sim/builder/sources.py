@@ -1,0 +1,32 @@
+"""The source that runs on a board."""
+
+import tokenize
+from pathlib import Path
+
+import evencell
+import evencell_hal
+from evencell_sim.builder.firmware import Firmware
+from evencell_sim.builder.own_code import check_imports, with_todays_imports
+
+
+def board_sources(firmware: Firmware | None = None) -> dict[str, Path]:
+    """Each module's path on the board, and where its source is."""
+    sources = {}
+    for package in (evencell_hal, evencell):
+        root = Path(package.__path__[0])
+        for path in sorted(root.rglob("*.py")):
+            sources[path.relative_to(root.parent).as_posix()] = path
+    own = firmware.own_modules() if firmware else {}
+    return sources | {f"{name}.py": path for name, path in own.items()}
+
+
+def board_texts(firmware: Firmware | None = None) -> dict[str, str]:
+    """Each module's text by its path on the board. Only a user's own lie outside the packages."""
+    texts = {}
+    for name, path in board_sources(firmware).items():
+        with tokenize.open(path) as file:  # as Python reads it, whatever its encoding
+            texts[name] = file.read()
+        if "/" not in name:
+            check_imports(name.split("_")[1], texts[name])
+            texts[name] = with_todays_imports(texts[name])
+    return texts

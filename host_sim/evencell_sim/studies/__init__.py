@@ -1,0 +1,1 @@
+"""What is made of many runs, or of one circuit held still."""

@@ -1,0 +1,129 @@
+"""Feeds a log through the firmware's estimator, on any target."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evencell.controller import CONFIG_FORMAT
+from evencell_sim.builder.firmware import DEFAULT_ESTIMATOR, cell_config, check_estimator
+from evencell_sim.errors import InputError
+from evencell_sim.files.cell import CellType
+from evencell_sim.files.logs import Log
+from evencell_sim.targets import Target
+
+Array = NDArray[np.float64]
+SETTLE_S = 600.0
+BAND_SIGMAS = 1.96
+_BATCH = 2000
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Rows by cells, in points."""
+
+    soc_pct: Array
+    sigma_pct: Array
+    notes: list[str]
+
+    def score(self, log: Log) -> dict[str, float] | None:
+        """Against `soc_ref`, after the first 600 s if the log is longer than that."""
+        if log.soc_ref is None or not (rows := np.isfinite(log.soc_ref)).any():
+            return None
+        late = rows & (log.time_s >= log.time_s[0] + SETTLE_S)
+        rows = late if late.any() else rows
+        error = self.soc_pct.mean(axis=1)[rows] - 100 * log.soc_ref[rows]
+        inside = np.abs(error) <= BAND_SIGMAS * self.sigma_pct.mean(axis=1)[rows]
+        return {
+            "rmse_pct": float(np.sqrt(np.mean(error**2))),
+            "max_error_pct": float(np.abs(error).max()),
+            "inside_band_pct": float(100 * inside.mean()),
+        }
+
+
+def _held(values: Array, before: float) -> Array:
+    """Each blank takes the last reading."""
+    last = np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values)), -1))
+    return np.where(last >= 0, values[last], before)
+
+
+def _rows(log: Log, cell: CellType, notes: list[str]) -> NDArray[np.int64]:
+    """In the form of `Replay.feed`. The reference is no part of them."""
+    step_ms = np.diff(np.round((log.time_s - log.time_s[0]) * 1000), prepend=0)
+    amps, doubt_bp = _held(log.current_a, 0.0), np.zeros(len(step_ms))
+    # In a gap, far longer than the steps around it, one row's current says little.
+    around_ms = np.maximum(np.roll(step_ms, 1), np.roll(step_ms, -1))
+    gaps = np.nonzero((step_ms > 30_000) & (step_ms > 20 * around_ms))[0]
+    for row in gaps:
+        recent = amps[max(row - 60, 0) : row + 1]
+        if amps[row] and np.ptp(recent) > 0.05 * np.abs(recent).max():
+            doubt_bp[row] = min(3000, np.abs(recent).mean() * step_ms[row] / 360 / cell.capacity_ah)
+            amps[row] = recent.mean() * (step_ms[row] < 600_000)
+    if doubt_bp.any():
+        notes.append(
+            f"{np.count_nonzero(doubt_bp)} gap(s) under load: the uncertainty was widened there"
+        )
+    celsius = (
+        np.full(len(amps), 25.0) if log.temperature_c is None else _held(log.temperature_c, 25.0)
+    )
+    cell_mv = np.where(
+        (log.cell_v > 0.2 * cell.empty_v) & (log.cell_v < 1.3 * cell.full_v), log.cell_v * 1000, 0
+    )
+    columns = [step_ms, doubt_bp, amps * 1000, celsius * 10, cell_mv]
+    if log.balance_a is not None:
+        columns.append(np.nan_to_num(log.balance_a) * 1000)
+    return np.round(np.column_stack(columns)).astype(np.int64)
+
+
+def _check_fits(log: Log, cell: CellType) -> None:
+    typical_v = np.nanmedian(log.cell_v) if np.isfinite(log.cell_v).any() else 0.0
+    if not 0.8 * cell.min_v < typical_v < 1.02 * cell.max_v:
+        span = f"{cell.min_v:g} to {cell.max_v:g} V"
+        raise InputError(
+            f"its cells are near {typical_v:.2f} V, but this cell spans {span}; check --cell"
+        )
+    if (most_a := np.abs(np.nan_to_num(log.current_a)).max()) > 40 * cell.capacity_ah:
+        raise InputError(
+            f"{most_a:.0f} A is too much for {cell.capacity_ah:g} Ah; give --nominal-ah "
+            "or --current-unit"
+        )
+
+
+def replay(
+    log: Log,
+    cell: CellType,
+    soc0_pct: float | None = None,
+    estimator: str | None = None,
+    target: Target | None = None,
+    progress: Callable[[int], Any] = int,
+) -> Estimate:
+    _check_fits(log, cell)
+    cells, notes = log.cell_v.shape[1], list[str]()
+    config = {
+        "format": CONFIG_FORMAT,
+        "cells": cells,
+        "thermistors": 1,
+        "stacked_taps": False,
+        "settings": {},
+    }
+    config |= {"cell": cell_config(cell), "soc0_pct": soc0_pct}
+    config["estimator"] = check_estimator(estimator or DEFAULT_ESTIMATOR)
+    rows = _rows(log, cell, notes)
+    swing_ah = np.ptp(np.cumsum(rows[:, 0] * (rows[:, 2] / 3.6e9)))
+    if swing_ah > 1.5 * cell.capacity_ah:
+        notes.append(
+            f"the log spans {swing_ah:.1f} Ah but the cell holds {cell.capacity_ah:g}; "
+            "see --nominal-ah"
+        )
+
+    def batches() -> Iterator[list[list[int]]]:
+        for start in range(0, len(rows), _BATCH):
+            progress(start)
+            yield rows[start : start + _BATCH].tolist()
+
+    answers = np.concatenate(
+        [np.array(batch) / 100 for batch in (target or Target()).replay(config, batches())]
+    )
+    return Estimate(answers[:, :cells], answers[:, cells:], notes)

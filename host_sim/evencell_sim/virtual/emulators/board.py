@@ -1,0 +1,111 @@
+"""A whole board in an emulator: the stock image, our bundle, and the chip models."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from evencell_hal.records import Drive, Sample
+from evencell_sim.builder.bundle import build_bundle, omissions
+from evencell_sim.builder.scenario import Scenario
+from evencell_sim.errors import InputError
+from evencell_sim.virtual.emulators.mcu import NEEDS_EXTRA, EmulatedMcu
+from evencell_sim.virtual.emulators.scope import Scope, Shown
+from evencell_sim.virtual.signals import is_switching, show_outputs
+from evencell_sim.virtual.wiring import Wiring
+from evencell_sim.world.world import World
+
+
+@dataclass(frozen=True)
+class Images:
+    """The MicroPython images that the user gave."""
+
+    uf2: str | Path | None = None
+    dfu: str | Path | None = None
+
+    def choose(self, wanted: str) -> tuple[str, str | Path]:
+        """The microcontroller that is wanted and its image; or the other, if only that was given."""
+        given = {mcu: path for mcu, path in (("pico", self.uf2), ("pyboard", self.dfu)) if path}
+        if not given:
+            flag, name = ("uf2", "RPI_PICO") if wanted == "pico" else ("dfu", "PYBV11")
+            raise InputError(
+                f"the emulator needs --{flag} PATH: the {name} image from micropython.org"
+            )
+        mcu = wanted if wanted in given else next(iter(given))
+        return mcu, given[mcu]
+
+
+def make_mcu(mcu: str, image: str | Path, files: dict[str, bytes] | None) -> EmulatedMcu:
+    if mcu == "pico":
+        from evencell_sim.virtual.emulators.pico import Pico
+
+        return Pico(image, files)
+    try:
+        from evencell_sim.virtual.emulators.pyboard import Pyboard
+    except ImportError:
+        raise InputError(NEEDS_EXTRA) from None
+    return Pyboard(image, files)
+
+
+class EmulatedBoard:
+    """`uf2` is the image for the board's microcontroller, so a .dfu file for a pyboard.
+
+    The chips read the scenario's pack as it starts, until `step` gives them another sample.
+    `probe` is as for `build_bundle`. With `blank`, the board is as it left the factory.
+    """
+
+    def __init__(
+        self,
+        uf2: str | Path,
+        scenario: Scenario,
+        probe: str | None = None,
+        blank: bool = False,
+    ) -> None:
+        bundle = self.bundle_for(scenario, probe)
+        self.spec, self.notes = json.loads(bundle["config.json"])["hardware"], omissions(bundle)
+        self.mcu = self.pico = mcu = make_mcu(
+            scenario.board.file.mcu, uf2, None if blank else bundle
+        )
+        sample = World(scenario).sample()
+        sample.link_mv = sample.pack_mv
+        self._scope: Scope | None = None
+        self._until_s = mcu.time_s
+        self.meanwhile: Callable[[], None] = lambda: None  # called every few milliseconds of a step
+        self.wiring = Wiring(self.spec, sample, lambda: mcu.time_s, self._is_switching)
+        mcu.connect(self.wiring, self.spec)
+        self.link = mcu.link()
+
+    @staticmethod
+    def bundle_for(scenario: Scenario, probe: str | None = None) -> dict[str, bytes]:
+        """As `flash` makes it, but that the balancer is on, as in every other simulated run."""
+        config = scenario.firmware.config
+        config = config | {"settings": {"balancing": True} | config["settings"]}
+        firmware = replace(scenario.firmware, config=config)
+        return build_bundle(scenario.board, scenario.cell, firmware, probe)
+
+    def pins(self) -> Drive:
+        return show_outputs(self.spec, self.mcu.signal, self.wiring)
+
+    def step(self, sample: Sample, step_s: float) -> Shown:
+        """Let the chips read `sample` for a step, and return what the pins did meanwhile."""
+        mcu = self.mcu
+        if self._scope is None:
+            mcu.average_outputs(self.spec["outputs"])
+            self._scope = Scope(
+                lambda: mcu.time_s, self.pins, lambda drive: is_switching(self.spec, drive)
+            )
+            mcu.on_outputs = self._scope.look
+        if mcu.time_s > self._until_s + step_s / 2:  # someone else has run the board meanwhile
+            self._until_s = mcu.time_s
+            self._scope.take()
+        self.wiring.follow(sample)
+        self._until_s += step_s
+        while mcu.time_s < self._until_s:
+            mcu.step()
+            self.meanwhile()
+        shown, sent = self._scope.take(), self.wiring.can.sent
+        shown.drive.frames, sent[:] = list(sent), []
+        return shown
+
+    def _is_switching(self) -> bool:
+        return self._scope is not None and is_switching(self.spec, self.pins())

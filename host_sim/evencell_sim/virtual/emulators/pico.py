@@ -1,0 +1,205 @@
+"""A Raspberry Pi Pico in rp2040py, stepped by the caller."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from evencell_sim.errors import InputError
+from evencell_sim.virtual.emulators.heap import Heap, HeapUse
+from evencell_sim.virtual.emulators.i2c_bus import I2cBus
+from evencell_sim.virtual.emulators.mcu import NEEDS_EXTRA, EmulatedMcu
+from evencell_sim.virtual.emulators.pico_outputs import CLOCK_HZ, PicoOutputs, Tapped
+from evencell_sim.virtual.signals import Signal
+from evencell_sim.virtual.wiring import Wiring
+
+_FLASH_ADDRESS = 0x10000000
+_RAM_ADDRESS, _WATCHDOG, _WATCHDOG_LOAD = 0x20000000, 0x40058, 0x04
+_GARBAGE_BYTES = 4096  # more than the interpreter ever frees at once without collecting
+_FS_OFFSET, _FS_BLOCKS, _BLOCK_BYTES = 0xA0000, 352, 4096
+
+
+def _empty_disk() -> Any:
+    from littlefs import LittleFS
+
+    return LittleFS(
+        block_size=_BLOCK_BYTES, block_count=_FS_BLOCKS, prog_size=256, disk_version=0x20000
+    )
+
+
+def _filesystem(files: dict[str, bytes]) -> bytes:
+    disk = _empty_disk()
+    for name, data in files.items():
+        if "/" in name:
+            disk.makedirs(name.rpartition("/")[0], exist_ok=True)
+        with disk.open(name, "wb") as file:
+            file.write(data)
+    return bytes(disk.context.buffer)
+
+
+class Pico(EmulatedMcu):
+    def __init__(self, uf2: str | Path | None, files: dict[str, bytes] | None = None) -> None:
+        super().__init__()
+        if uf2 is None:
+            raise InputError(
+                "the emulator needs --uf2 PATH: the RPI_PICO image from micropython.org"
+            )
+        with Path(uf2).open("rb") as image:
+            if image.read(4) != b"UF2\n":
+                raise InputError(f"{uf2}: is not a UF2 image; get RPI_PICO from micropython.org")
+        try:
+            from rp2040py.boards import BoardSpec
+            from rp2040py.device.base_device import BaseDevice
+
+            _empty_disk()
+        except ImportError:
+            raise InputError(NEEDS_EXTRA) from None
+        self._device = BaseDevice(board=BoardSpec(image=Path(uf2)))
+        self.mcu: Any = self._device.mcu
+        self.mcu.logger.error = lambda *_: None
+        if files:
+            self.put(files)
+        self.mcu.core.pc = _FLASH_ADDRESS
+        self._brake = self.mcu.clock.create_alarm(self._device.simulator.stop)
+        # rp2040py answers every USB read at once, with an empty packet if need be, and those
+        # interrupts take most of the processor. A real host is silent until it has data.
+        usb = self.mcu.usb_ctrl
+        self._answer_read, usb.on_endpoint_read = usb.on_endpoint_read, self._hold_read
+        self._held: tuple[int, int] | None = None
+        self._device.cdc.on_serial_data = self.received.extend
+        self.mcu.peripherals[_WATCHDOG] = Tapped(self.mcu.watchdog, self._watchdog_written)
+        self._after_step: Callable[[], None] = lambda: None
+        self._link_adc: tuple[int, Wiring] | None = None
+
+    @property
+    def time_s(self) -> float:
+        return float(self.mcu.clock.nanos) * 1e-9
+
+    @property
+    def awake_s(self) -> float:
+        return float(self.mcu.core.cycles) / CLOCK_HZ
+
+    def put(self, files: dict[str, bytes]) -> None:
+        """Replace its disk with one that holds `files`. Only before it has run."""
+        disk = _filesystem(files)
+        self.mcu.flash[_FS_OFFSET : _FS_OFFSET + len(disk)] = disk
+
+    def files(self) -> list[str]:
+        """The names on its disk."""
+        disk = _empty_disk()
+        disk.unmount()
+        disk.context.buffer[:] = self.mcu.flash[_FS_OFFSET : _FS_OFFSET + _FS_BLOCKS * _BLOCK_BYTES]
+        disk.mount()
+        return [f"{root}/{name}".strip("/") for root, _, names in disk.walk("/") for name in names]
+
+    def average_outputs(self, pins: list[Any]) -> None:
+        self._outputs = PicoOutputs(self.mcu, pins, lambda: self.on_outputs())
+
+    def signal(self, pin: Any) -> Signal:
+        return self._outputs.signal(pin)
+
+    def cut_power(self) -> None:
+        from rp2040py.device.base_device import ResetCause
+
+        self._device.hard_reset(cause=ResetCause.POWER_ON)
+        self._to_board.clear()
+        self._held = None
+        self.on_outputs()
+
+    def heap(self) -> Heap:
+        def read(address: int, count: int) -> bytes:
+            start = address - _RAM_ADDRESS
+            return bytes(self.mcu.sram[start : start + count])
+
+        return Heap(read, _RAM_ADDRESS, len(self.mcu.sram))
+
+    def watch_collections(self, tell: Callable[[HeapUse], None]) -> None:
+        """rp2040py has no hooks on memory. So this looks after each step, and may be a step late."""
+        heap = self.heap()
+        most, before = 0, heap.use()
+
+        def look() -> None:
+            nonlocal most, before
+            now = heap.use()
+            if most - _GARBAGE_BYTES > before.used_bytes <= now.used_bytes:  # the sweep has ended
+                tell(before)
+                most = 0
+            most, before = max(most, now.used_bytes), now
+
+        self._after_step = look
+
+    def _watchdog_written(self, offset: int) -> None:
+        if offset == _WATCHDOG_LOAD:
+            self.on_feed()
+
+    def step(self) -> None:
+        """Run for 5 ms, of the board's time or of ours, whichever ends first."""
+        if self._link_adc:
+            channel, wiring = self._link_adc
+            self.mcu.adc.channel_values[channel] = wiring.link_u16() >> 4
+        if self._held and self._to_board and self._device.cdc._initialized:
+            self._hold_read(*self._held)
+        self._device.simulator.stopped = False
+        self._brake.schedule(5_000_000)
+        self._device.simulator._execute_batch()
+        self._after_step()
+
+    def step_exactly(self, cycles: int = 20_000) -> None:
+        """Far slower than `step`, in which PIO gets only one cycle for each instruction."""
+        core, tick, advance = self.mcu.core, self.mcu.clock.tick, self.mcu.pio[0].advance
+        while cycles > 0:
+            for _ in range(1 if core.waiting else core.execute_instruction()):
+                tick(8)
+                advance(1)
+                cycles -= 1
+
+    def _hold_read(self, endpoint: int, size: int) -> None:
+        if endpoint:
+            self._held = None if self._to_board else (endpoint, size)
+            for byte in self._to_board[:size]:
+                self._device.cdc.send_serial_byte(byte)
+            del self._to_board[:size]
+        if not (endpoint and self._held):
+            self._answer_read(endpoint, size)
+
+    def connect(self, wiring: Wiring, spec: dict[str, Any]) -> None:
+        self._link_adc = spec["link_adc"] - 26, wiring
+        self._connect_i2c(wiring, self.mcu.i2c[spec["i2c"]])
+        if not wiring.spi:
+            return
+        spi, selected = self.mcu.spi[spec["spi"]], []
+        chips_drive_gates = any("driver" in channel for channel in spec["channels"])
+
+        def follow(device: Any) -> Any:
+            def changed(state: Any, before: Any) -> None:
+                if state.name == "LOW":
+                    selected.append(device)
+                    device.select()
+                elif device in selected:
+                    selected.remove(device)
+                    device.deselect()
+                    if chips_drive_gates:
+                        self.on_outputs()
+
+            return changed
+
+        for pin, device in wiring.spi.items():
+            self.mcu.gpio[pin].add_listener(follow(device))
+        spi.on_transmit = lambda byte: spi.complete_transmit(
+            selected[0].transfer(byte) if selected else 0xFF
+        )
+
+    @staticmethod
+    def _connect_i2c(wiring: Wiring, i2c: Any) -> None:
+        bus = I2cBus(wiring.i2c)
+
+        def write(byte: int) -> None:
+            bus.write(byte)
+            i2c.complete_write(True)
+
+        def stop() -> None:
+            bus.stop()
+            i2c.complete_stop()
+
+        i2c.on_connect = lambda address, mode: i2c.complete_connect(bus.start(address))
+        i2c.on_read_byte = lambda ack: i2c.complete_read(bus.read())
+        i2c.on_write_byte, i2c.on_stop = write, stop

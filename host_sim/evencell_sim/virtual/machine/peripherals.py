@@ -1,0 +1,197 @@
+"""The simulated `machine`, `rp2` and `pyb` modules: pins, buses, timers and the watchdog."""
+
+import errno
+import sys
+from collections import defaultdict
+from functools import partial
+from random import Random
+from types import SimpleNamespace
+from typing import Any
+
+from evencell_hal.records import Gates
+from evencell_sim.files.pins import Mcu, Pin
+from evencell_sim.virtual.chips import answers
+from evencell_sim.virtual.machine import pio
+from evencell_sim.virtual.signals import Pattern, Pwm, Signal, show_gates
+from evencell_sim.virtual.wiring import Wiring
+
+_PWM_CLOCK_HZ = {"rp2": 125_000_000, "stm32": 84_000_000}
+
+
+class Peripherals:
+    """`sources` says what drives each pin: a level, a PWM or a state machine."""
+
+    wiring: Wiring
+
+    def __init__(self, mcu: Mcu, spec: dict[str, Any]) -> None:
+        self._mcu, self._spec = mcu, spec
+        self.time_s = 0.0
+        self.sources: dict[Pin, int | Pwm | pio.StateMachine] = {}
+        self.watchdog_s = self.bite_s = float("inf")
+        self.reset_cause = "power"
+        self.backup_ram = bytearray(Random(1).randbytes(4096))
+        self._registers: dict[int, int] = defaultdict(int)
+
+    def modules(self, reset: Any) -> dict[str, Any]:
+        def make_pin(name: Pin, mode: str | None = None, value: int = 0) -> Any:
+            if name not in self._mcu.pins:
+                raise ValueError(f"invalid pin {name}")
+            pin = partial(self._write_pin, name)
+            if mode:
+                self.sources[name] = 0
+                pin(value)
+            return pin
+
+        def make_timer(number: int, freq: int) -> Any:
+            counts = _PWM_CLOCK_HZ["stm32"] // freq
+
+            def channel(index: int, mode: str, pin: Any, pulse_width: int) -> Pwm:
+                if self._mcu.timers[pin.args[0]] != (number, index):
+                    raise ValueError("pin has no alternate function for this timer")
+                return self._attach(pin, Pwm(_PWM_CLOCK_HZ["stm32"] / counts, counts, pulse_width))
+
+            return SimpleNamespace(channel=channel, period=lambda: counts - 1)
+
+        vars(make_pin).update(OUT="out", OPEN_DRAIN="open drain")
+        vars(make_timer).update(PWM="pwm")
+        machine = SimpleNamespace(
+            Pin=make_pin, SPI=self._spi, I2C=self._i2c, WDT=self._watchdog, reset=reset
+        )
+        machine.ADC = lambda pin: SimpleNamespace(read_u16=self.wiring.link_u16)
+        machine.WDT_RESET, machine.reset_cause = "watchdog", lambda: self.reset_cause
+        if self._mcu.port == "stm32":
+            make_can = partial(self._can)
+            vars(make_can).update(NORMAL="normal")
+            serial = partial(SimpleNamespace, init=lambda flow: None)
+            vars(serial).update(RTS=1)
+            machine.mem32, machine.soft_reset = self._registers, sys.exit
+            machine.SOFT_RESET = "soft"
+            return {
+                "machine": machine,
+                "pyb": SimpleNamespace(
+                    Timer=make_timer, CAN=make_can, usb_mode=str, USB_VCP=serial
+                ),
+                "uctypes": SimpleNamespace(bytearray_at=lambda address, size: self.backup_ram),
+            }
+        machine.PWM = self._pwm
+        flags = partial(lambda block: SimpleNamespace(remove_program=lambda: None))
+        vars(flags).update(OUT_LOW=0, SHIFT_RIGHT="right")
+        return {
+            "machine": machine,
+            "rp2": SimpleNamespace(
+                PIO=flags, asm_pio=pio.asm_pio, StateMachine=self._state_machine
+            ),
+        }
+
+    def level(self, pin: Pin) -> bool:
+        return self.sources.get(pin) == 1
+
+    def read_gates(self, pins: list[Pin], gates: Gates) -> None:
+        """What an oscilloscope on a group of gate pins would show."""
+        show_gates([self.signal(pin) for pin in pins], gates)
+
+    def signal(self, pin: Pin) -> Signal:
+        source = self.sources.get(pin, 0)
+        return (
+            Pattern(source.freq, source.period) if isinstance(source, pio.StateMachine) else source
+        )
+
+    def soft_reset(self) -> None:
+        """As on a real Pico at its worst: every running gate freezes high."""
+        gates = Gates()
+        for pin in list(self.sources):
+            self.read_gates([pin], gates)
+            self.sources[pin] = int(gates.running())
+        if self._mcu.port == "stm32":  # a Pico goes on naming its last hard reset
+            self.reset_cause = "soft"
+
+    def _write_pin(self, name: Pin, value: int) -> None:
+        if not isinstance(self.sources.get(name), int):
+            return
+        before, self.sources[name] = self.sources[name], int(value)
+        if name == self._spec["scl"] and value and not before:
+            self.wiring.stuck_clocks = max(0, self.wiring.stuck_clocks - 1)
+        if (device := self.wiring.spi.get(name)) and before != value:
+            device.deselect() if value else device.select()
+
+    def _attach(self, pin: Any, pwm: Pwm) -> Pwm:
+        self.sources[pin.args[0]] = pwm
+        return pwm
+
+    def _pwm(self, pin: Any, freq: int, duty_u16: int) -> Pwm:
+        counts = round(_PWM_CLOCK_HZ["rp2"] / freq)
+        pwm = Pwm(_PWM_CLOCK_HZ["rp2"] / counts, counts)
+        pwm.duty_u16(duty_u16)
+        return self._attach(pin, pwm)
+
+    def _state_machine(
+        self, index: int, program: pio.Program, freq: int, out_base: Any
+    ) -> pio.StateMachine:
+        machine = pio.StateMachine(program, freq)
+        self.sources |= {out_base.args[0] + bit: machine for bit in range(program.width)}
+        return machine
+
+    def _watchdog(self, timeout: int) -> Any:
+        def feed() -> None:
+            self.bite_s = self.time_s + self.watchdog_s
+
+        self.watchdog_s = timeout / 1000
+        feed()
+        return SimpleNamespace(feed=feed)
+
+    def _can(self, number: int, mode: str, baudrate: int, auto_restart: bool) -> Any:
+        mailboxes: list[tuple[int, bytes]] = []
+
+        def send(data: bytes, identifier: int, timeout: int) -> None:
+            if len(mailboxes) == 3:
+                raise OSError(errno.EBUSY)
+            mailboxes.append((identifier, data))
+            if self.wiring.can.acknowledged and baudrate == 500_000:
+                self.wiring.can.sent += mailboxes
+                mailboxes.clear()
+
+        return SimpleNamespace(send=send, deinit=mailboxes.clear)
+
+    def _spi(self, number: int, baudrate: int, polarity: int, phase: int, **pins: Any) -> Any:
+        def transfer(data: bytes) -> bytes:
+            devices = [
+                device for pin, device in self.wiring.spi.items() if self.sources.get(pin) == 0
+            ]
+            if len(devices) > 1:
+                raise RuntimeError("two chips are selected at once")
+            self.time_s += 8 * len(data) / baudrate
+            for device in devices:
+                if 2 * polarity + phase in device.modes and baudrate <= device.max_hz:
+                    return bytes(map(device.transfer, data))
+            return b"\xff" * len(data)
+
+        def readinto(buffer: bytearray, write: int = 0) -> None:
+            buffer[:] = transfer(bytes([write]) * len(buffer))
+
+        return SimpleNamespace(write=transfer, readinto=readinto)
+
+    def _i2c(self, number: int, freq: int, timeout: int, **pins: Any) -> Any:
+        def device(address: int, count: int) -> Any:
+            if self.wiring.stuck_clocks:
+                self.time_s += timeout * 1e-6
+                raise OSError(errno.ETIMEDOUT)
+            if not answers(self.wiring.i2c.get(address)):
+                self.time_s += 9 / freq
+                raise OSError(errno.EIO)
+            self.time_s += 9 * (count + 3) / freq
+            return self.wiring.i2c[address]
+
+        def writeto_mem(address: int, register: int, data: bytes, addrsize: int = 8) -> None:
+            device(address, len(data)).write(register.to_bytes(addrsize // 8, "big") + bytes(data))
+
+        def readfrom_mem(address: int, register: int, count: int, addrsize: int = 8) -> bytes:
+            chip = device(address, count)
+            chip.write(register.to_bytes(addrsize // 8, "big"))
+            return bytes(chip.read(count))
+
+        def readfrom_mem_into(address: int, register: int, buffer: bytearray) -> None:
+            buffer[:] = readfrom_mem(address, register, len(buffer))
+
+        return SimpleNamespace(
+            writeto_mem=writeto_mem, readfrom_mem=readfrom_mem, readfrom_mem_into=readfrom_mem_into
+        )

@@ -1,0 +1,137 @@
+"""A board's chips, wired to the simulated pack."""
+
+from collections.abc import Callable
+from math import exp
+from typing import Any
+
+from evencell_hal.records import (
+    BAD_BALANCER,
+    BAD_CELLS,
+    BAD_CURRENT,
+    FULL_U16,
+    NO_TEMPERATURE_DC,
+    Gates,
+    Sample,
+)
+from evencell_sim.virtual.chips import I2cDevice, SpiDevice
+from evencell_sim.virtual.chips.ads1115 import Ads1115
+from evencell_sim.virtual.chips.ina2xx import Ina226, Ina228
+from evencell_sim.virtual.chips.ltc3300 import Ltc3300Chain
+from evencell_sim.virtual.chips.ltc6811 import Ltc6811Chain
+from evencell_sim.virtual.chips.mcp2515 import Mcp2515
+from evencell_sim.virtual.chips.memory import Eeprom, Fram
+
+
+class Wiring:
+    """The chips' inputs follow `sample`, which holds the pack as its sensors' errors leave it."""
+
+    def __init__(
+        self,
+        spec: dict[str, Any],
+        sample: Sample,
+        clock: Callable[[], float],
+        switching: Callable[[], bool],
+    ) -> None:
+        self._spec, self.sample, self._switching = spec, sample, switching
+        self.spi: dict[int | str, SpiDevice] = {}
+        self.stuck_clocks = 0  # a chip holds SDA low until it has had so many
+        shunt_ohm, divider = spec["shunt_uohm"] * 1e-6, spec["bus_divider_pct"] / 100
+        self.current = (Ina228 if spec["current"] == "ina228" else Ina226)(
+            clock,
+            lambda: self.sample.pack_ma / 1000 * shunt_ohm,
+            lambda: self.sample.pack_mv / 1000 / divider,
+        )
+        self.i2c: dict[int, I2cDevice] = {0x40: self.current}
+        for index in range(len(sample.output_ma)):
+            self.i2c[0x41 + index] = Ina226(clock, self._output_reader(index), lambda: 0.0)
+        if memory := spec.get("memory"):
+            kind = Fram if memory["chip"] == "fram" else Eeprom
+            self.i2c[memory["address"]] = self.memory = kind(clock, memory["size_bytes"])
+        # On a pyboard, this stands only for the bus.
+        self.can = Mcp2515(clock, spec.get("can_crystal_mhz", 8) * 1_000_000)
+        if "can_cs" in spec:
+            self.spi[spec["can_cs"]] = self.can
+        self.balancers = Ltc3300Chain(clock, 2 * spec["chips"])
+        if "balancer_cs" in spec:
+            self.spi[spec["balancer_cs"]] = self.balancers
+        self.chain: Ltc6811Chain | None = None
+        self.monitors: list[Any] = []
+        if spec["monitor"] == "ltc6811":
+            self.chain = Ltc6811Chain(clock, spec["chips"], self._chain_cells, self._chain_gpios)
+            self.spi[spec["monitor_cs"]] = self.chain
+            self.monitors.append(self.chain)
+        else:
+            for chip in range((len(sample.cell_mv) + len(sample.cell_dc)) // 4 + 1):
+                self.i2c[0x48 + chip] = Ads1115(clock, self._divider_reader(chip))
+                self.monitors.append(self.i2c[0x48 + chip])
+
+    def follow(self, sample: Sample) -> None:
+        """Take new inputs. A fault that shows in the sample becomes a fault of the chips."""
+        self.sample = sample
+        self.current.frozen = bool(sample.invalid & BAD_CURRENT)
+        self.balancers.overheated = bool(sample.invalid & BAD_BALANCER)
+        for monitor in self.monitors:
+            monitor.frozen = bool(sample.invalid & BAD_CELLS or sample.age_ms)
+        if self.chain:
+            chip, pin = divmod(sample.open_tap - 1, self._spec["chip_cells"])
+            self.chain.open_pins = {(chip, pin + 1)} if sample.open_tap > 0 else set()
+
+    def read_gates(self, channel: dict[str, Any], gates: Gates) -> None:
+        """The switches that chips drive, for one group."""
+        group, cells = channel["chip"], self._spec["chip_cells"]
+        if channel["driver"] == "ltc3300":
+            lower, upper = self.balancers.running()[2 * group : 2 * group + 2]
+            codes = lower[: (cells + 1) // 2] + upper
+            giving, taking = (
+                sum(1 << n for n, code in enumerate(codes) if code in kind)
+                for kind in ((1, 2), (3,))
+            )
+            gates.set(0, giving, FULL_U16, 0, taking, FULL_U16)
+        elif self.chain:
+            gates.set(0, self.chain.discharging()[group], FULL_U16)
+
+    def link_u16(self) -> int:
+        return min(65535, max(0, int(self.sample.link_mv * 65535 / self._spec["link_full_mv"])))
+
+    def _cell_v(self) -> list[float]:
+        live = self.sample.has_live and self._switching()
+        return [mv / 1000 for mv in (self.sample.live_mv if live else self.sample.cell_mv)]
+
+    def _thermistor_share(self, temperature_dc: int) -> float:
+        if temperature_dc == NO_TEMPERATURE_DC:
+            return 1.0
+        ratio = exp(
+            self._spec["thermistor_beta_k"] * (1 / (273.15 + temperature_dc / 10) - 1 / 298.15)
+        )
+        return ratio / (1 + ratio)
+
+    def _chain_cells(self) -> list[list[float]]:
+        volts, each = self._cell_v(), self._spec["chip_cells"]
+        return [volts[at : at + each] + [0.0] * (12 - each) for at in range(0, len(volts), each)]
+
+    def _chain_gpios(self) -> list[list[float]]:
+        volts = [3 * self._thermistor_share(dc) for dc in self.sample.cell_dc]
+        board_v, each = (
+            3 * self._thermistor_share(self.sample.balancer_dc),
+            len(volts) // self._spec["chips"],
+        )
+        return [
+            [*volts[at : at + each], *[0.0] * (4 - each), board_v]
+            for at in range(0, len(volts), each)
+        ]
+
+    def _output_reader(self, index: int) -> Callable[[], float]:
+        ohm: float = self._spec["output_shunt_uohm"] * 1e-6
+        return lambda: self.sample.output_ma[index] / 1000 * ohm
+
+    def _divider_reader(self, chip: int) -> Callable[[int], float]:
+        def read(pin: int) -> float:
+            volts, divider = self._cell_v(), self._spec["tap_divider_pct"] / 100
+            inputs: list[float] = [sum(volts[:k]) / k / divider for k in range(1, len(volts) + 1)]
+            inputs += [
+                3.3 * self._thermistor_share(dc)
+                for dc in (*self.sample.cell_dc, self.sample.balancer_dc)
+            ]
+            return (inputs + [0.0] * 4)[4 * chip + pin]
+
+        return read

@@ -1,0 +1,78 @@
+"""What the chips report of the truth: quantised, noisy and offset."""
+
+from random import Random
+
+from evencell_hal.records import Sample
+from evencell_sim.builder.scenario import Scenario
+from evencell_sim.world.cell import SimCell
+
+# Largest offset and RMS noise in mV. The offset of an ADS1115 is what calibration leaves.
+_VOLTAGE_CHIPS = {"ltc6811": (1.2, 0.3), "ads1115": (4.0, 1.5)}
+# Largest offset, resolution and RMS noise in uV on the shunt, and largest gain error in %.
+_CURRENT_CHIPS = {"ina228": (1.0, 0.3125, 2.0, 0.05), "ina226": (10.0, 2.5, 3.0, 0.1)}
+_SHUNT_TOLERANCE_PCT = 0.1
+_NOISE_DRAWS = 4093
+
+
+class Sensors:
+    def __init__(self, scenario: Scenario) -> None:
+        table, board = scenario.file.sensors, scenario.board
+        self._random = random = Random(f"sensors {scenario.file.seed}")
+        offset_mv, noise_mv = _VOLTAGE_CHIPS[board.file.monitor.chip]
+        offset_uv, step_uv, noise_uv, gain_pct = _CURRENT_CHIPS[board.file.current.chip]
+        shunt_mohm = board.file.current.shunt_mohm
+
+        def given(value: float | None, otherwise: float) -> float:
+            return otherwise if value is None else value
+
+        self.offset_mv = [random.uniform(-offset_mv, offset_mv) for _ in range(board.cells)]
+        if table.voltage_offset_mv is not None:
+            self.offset_mv = list(scenario.per_cell("sensors.voltage_offset_mv"))
+        drawn_a = random.uniform(-offset_uv, offset_uv) / shunt_mohm / 1000
+        self.offset_a = given(table.current_offset_a, drawn_a)
+        drawn_pct = random.uniform(-1, 1) * (gain_pct + _SHUNT_TOLERANCE_PCT)
+        self._gain = 1 + given(table.current_gain_pct, drawn_pct) / 100
+        self._step_a = step_uv / shunt_mohm / 1000
+        self._noise_a = given(table.current_noise_a, noise_uv / shunt_mohm / 1000)
+        self._tap_ohm = table.tap_resistance_ohm
+        # Slices of one long table, from a random start, cost far less than a draw a cell.
+        noise_mv = given(table.voltage_noise_mv, noise_mv)
+        self._noise_mv = [random.gauss(0, noise_mv) for _ in range(_NOISE_DRAWS + board.cells)]
+        thermistors = board.thermistors
+        self._blocks = [
+            [cell for cell in range(board.cells) if cell * thermistors // board.cells == sensor]
+            or [min(sensor * board.cells // thermistors, board.cells - 1)]
+            for sensor in range(thermistors)
+        ]
+        self.sample = Sample(board.cells, thermistors, board.outputs)
+
+    def cell_mv(self, volts: list[float]) -> list[int]:
+        start = int(self._random.random() * _NOISE_DRAWS)
+        noise = self._noise_mv[start : start + len(volts)]
+        return [
+            round(v * 1000 + a + b) for v, a, b in zip(volts, self.offset_mv, noise, strict=True)
+        ]
+
+    def through_taps(self, volts: list[float], balance_a: list[float]) -> list[float]:
+        """Each tap wire carries the difference between its two cells' balance currents."""
+        around = [0.0, *balance_a, 0.0]
+        return [
+            v + self._tap_ohm * (2 * around[n + 1] - around[n] - around[n + 2])
+            for n, v in enumerate(volts)
+        ]
+
+    def pack_ma(self, amps: float) -> int:
+        read_a = amps * self._gain + self.offset_a + self._random.gauss(0, self._noise_a)
+        return round(round(read_a / self._step_a) * self._step_a * 1000)
+
+    def output_ma(self, amps: list[float]) -> list[int]:
+        return [round(a * 1000 + self._random.gauss(0, 0.5)) for a in amps]
+
+    def cell_dc(self, cells: list[SimCell]) -> list[int]:
+        """A thermistor is taken to touch the cell of its block that is furthest from 22.5 C."""
+        readings = []
+        for block in self._blocks:
+            block_c = [cells[index].temperature_c for index in block]
+            cold_c, hot_c = min(block_c), max(block_c)
+            readings.append(round(10 * (hot_c if hot_c + cold_c > 45 else cold_c)))
+        return readings

@@ -1,0 +1,183 @@
+"""The pack and its balancer, as the pins drive them and the sensors see them."""
+
+from math import exp
+from random import Random
+
+from evencell_hal.records import Drive, Gates, Sample
+from evencell_sim.builder.scenario import Scenario
+from evencell_sim.files.board import StageSpec
+from evencell_sim.world.cell import SimCell
+from evencell_sim.world.circuits import Flow
+from evencell_sim.world.faults import Faults
+from evencell_sim.world.sensors import Sensors
+from evencell_sim.world.violations import Violations
+
+_BALANCER_TAU_S = 120.0
+_PRECHARGE_TAU_S = 0.2  # say 47 ohm and 4.7 mF
+_LINK_TAU_S = 2.0
+_INRUSH_SHARE = 0.8
+
+
+class World:
+    def __init__(self, scenario: Scenario, live_every_s: float = 2.0) -> None:
+        self._live_every_s = live_every_s
+        kind, board = scenario.cell, scenario.board
+        self.cells = [
+            SimCell(kind, *values)
+            for values in zip(
+                scenario.per_cell("pack.soc_pct"),
+                scenario.per_cell("pack.capacity_ah", kind.capacity_ah),
+                scenario.per_cell("pack.resistance_scale"),
+                scenario.per_cell("pack.temperature_c"),
+                scenario.per_cell(
+                    "pack.self_discharge_pct_month", kind.file.self_discharge_pct_month
+                ),
+                strict=True,
+            )
+        ]
+        random = Random(f"circuits {scenario.file.seed}")
+        self.stages = [(stage, stage.spec.build(stage.units, random)) for stage in board.stages]
+        self.sensors = Sensors(scenario)
+        self.violations = Violations(scenario)
+        self.run_share = board.run_share
+        self.time_s = self.pack_a = 0.0
+        self.volts = [cell.emf_v for cell in self.cells]  # at the terminals, at the end of a step
+        self.running_a = self.balance_a = self._idle = [0.0] * board.cells  # and the tick's mean
+        self.output_a = [0.0] * board.outputs
+        self.taken_ws = self.delivered_ws = self.lost_ws = self.mains_ws = self.pack_ws = 0.0
+        self.ambient_c = self.balancer_c = (
+            sum(scenario.per_cell("pack.temperature_c")) / board.cells
+        )
+        self._kelvin_per_w = board.file.balancer_k_per_w / max(1, len(board.stages) - 1)
+        self._channels = [len(stage.spec.channels(stage.units)) for stage in board.stages]
+        self._live_s = 0.0
+        self.link_share = 0.0  # the load's capacitor, as a share of the pack's voltage
+        self.faults = Faults(scenario, self)
+
+    def allowed_a(self, drive: Drive, amps: float) -> float:
+        """Each switch blocks one direction."""
+        return amps if (drive.charge_on if amps > 0 else drive.discharge_on) else 0.0
+
+    def step(self, drive: Drive, demand_a: float, step_s: float) -> None:
+        cells = self.cells
+        self.charge_link(drive, step_s)
+        forced_a = self.faults.forced_a
+        self.pack_a = pack_a = self.allowed_a(drive, demand_a if forced_a is None else forced_a)
+        before_v = [cell.emf_v for cell in cells]
+        lost_w = self._balance(drive.gates, step_s)
+        amps = [pack_a + balance_a for balance_a in self.balance_a]
+        for cell, cell_a in zip(cells, amps, strict=True):
+            cell.step(cell_a, step_s)
+        self.volts = [cell.emf_v + cell.series_ohm * a for cell, a in zip(cells, amps, strict=True)]
+        self.time_s += step_s
+        if pack_a:
+            drift_v = sum([cell.emf_v for cell in cells]) - sum(before_v)
+            self.pack_ws += pack_a * (sum(self.volts) - drift_v / 2) * step_s
+        settled_c = self.ambient_c + lost_w * self._kelvin_per_w
+        self.balancer_c += (settled_c - self.balancer_c) * step_s / (_BALANCER_TAU_S + step_s)
+        self.violations.watch(self.time_s, cells, self.volts, amps, self.faults.blinding)
+
+    def judge(self, gates: list[Gates]) -> None:
+        """Record the harm in a state of the gates that was too brief to move any charge."""
+        self._flows(gates, self.quiet_v(), [cell.series_ohm for cell in self.cells], 0.0)
+
+    def charge_link(self, drive: Drive, step_s: float) -> None:
+        if drive.discharge_on:
+            if self.link_share < _INRUSH_SHARE:
+                self.violations.add(
+                    self.time_s, "inrush", None, "closed on a load that was not precharged"
+                )
+            self.link_share = 1.0
+        else:
+            target = (0.2 if self.faults.shorted_load else 1.0) * drive.precharge_on
+            tau_s = (
+                _PRECHARGE_TAU_S if drive.precharge_on or self.faults.shorted_load else _LINK_TAU_S
+            )
+            self.link_share = target + (self.link_share - target) * exp(-step_s / tau_s)
+
+    def quiet_v(self) -> list[float]:
+        """The cells with the balancer paused: its RC voltages stay, its ohmic drop does not."""
+        pack_a = self.pack_a
+        return [cell.emf_v + cell.series_ohm * pack_a for cell in self.cells]
+
+    def live_v(self) -> list[float]:
+        """What the monitor's pins see while the balancer runs."""
+        volts = [
+            v + cell.series_ohm * a
+            for v, cell, a in zip(self.quiet_v(), self.cells, self.running_a, strict=True)
+        ]
+        return self.sensors.through_taps(volts, self.running_a)
+
+    def sample(self) -> Sample:
+        sensors, sample, volts = self.sensors, self.sensors.sample, self.quiet_v()
+        sample.cell_mv = sensors.cell_mv(volts)
+        sample.has_live = int(self.running_a is not self._idle and self.time_s >= self._live_s)
+        if sample.has_live:
+            self._live_s = self.time_s + self._live_every_s
+            sample.live_mv = sensors.cell_mv(self.live_v())
+        sample.cell_dc = sensors.cell_dc(self.cells)
+        sample.balancer_dc = round(self.balancer_c * 10)
+        sample.output_ma = sensors.output_ma(self.output_a)
+        sample.pack_ma = sensors.pack_ma(self.pack_a)
+        sample.pack_mv = round(sum(volts) * 1000)
+        sample.age_ms = sample.invalid = 0
+        sample.link_mv = round(sample.pack_mv * self.link_share)
+        sample.open_tap = -1
+        self.faults.corrupt(sample)
+        return sample
+
+    def _balance(self, gates: list[Gates], step_s: float) -> float:
+        """Work out the balancer's currents for this step, and return its heat in watts."""
+        self.running_a = self.balance_a = self._idle
+        self.output_a = [0.0] * len(self.output_a)
+        if not any([pattern.running() for pattern in gates]):
+            return 0.0
+        running_a, lost_w, mains_w, self.output_a = list(self._idle), 0.0, 0.0, []
+        emf_v, ohms = self.quiet_v(), [cell.series_ohm for cell in self.cells]
+        for stage, flow in self._flows(gates, emf_v, ohms, step_s):
+            for index in range(stage.first, stage.first + stage.units * stage.span):
+                running_a[index] += flow.amps[(index - stage.first) // stage.span]
+            lost_w, mains_w = lost_w + flow.lost_w, mains_w + flow.mains_w
+            self.output_a += flow.output_a or [0.0] * stage.spec.outputs(stage.units)
+        self._account(running_a, emf_v, ohms, lost_w, mains_w, step_s * self.run_share)
+        return lost_w * self.run_share
+
+    def _flows(
+        self, gates: list[Gates], emf_v: list[float], ohms: list[float], step_s: float
+    ) -> list[tuple[StageSpec, Flow]]:
+        """Each stage's flow. Its harms are recorded."""
+        channel, flows = 0, []
+        for (stage, circuit), count in zip(self.stages, self._channels, strict=True):
+            own, channel = gates[channel : channel + count], channel + count
+            first, end, span = stage.first, stage.first + stage.units * stage.span, stage.span
+            unit_v, unit_ohm = emf_v[first:end], ohms[first:end]
+            if span > 1:
+                unit_v = [sum(unit_v[at : at + span]) for at in range(0, len(unit_v), span)]
+                unit_ohm = [sum(unit_ohm[at : at + span]) for at in range(0, len(unit_ohm), span)]
+            flow = Flow([0.0] * stage.units)
+            if any([pattern.running() for pattern in own]):
+                flow = circuit.flow(own, [max(v, 0.2) for v in unit_v], unit_ohm)
+                if step_s:
+                    circuit.elapse(flow, step_s)
+            for name, unit, detail in flow.harms:
+                cell = None if unit is None else first + unit * span
+                self.violations.add(self.time_s, name, cell, detail)
+            flows.append((stage, flow))
+        return flows
+
+    def _account(
+        self,
+        running_a: list[float],
+        emf_v: list[float],
+        ohms: list[float],
+        lost_w: float,
+        mains_w: float,
+        run_s: float,
+    ) -> None:
+        self.running_a, self.balance_a = running_a, [a * self.run_share for a in running_a]
+        watts = [a * (v + r * a) for a, v, r in zip(running_a, emf_v, ohms, strict=True)]
+        delivered_w = sum([w for w in watts if w > 0])
+        self.delivered_ws += delivered_w * run_s
+        self.taken_ws += (delivered_w - sum(watts) + mains_w) * run_s
+        self.mains_ws += mains_w * run_s
+        self.lost_ws += lost_w * run_s

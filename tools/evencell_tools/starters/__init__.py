@@ -1,0 +1,1 @@
+"""The files that `evencell new` writes."""

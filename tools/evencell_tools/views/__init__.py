@@ -1,0 +1,1 @@
+"""What a person reads: terminal text, reports, plots and wiring pages."""

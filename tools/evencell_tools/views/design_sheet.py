@@ -1,0 +1,89 @@
+"""A board's design figures, in words."""
+
+from evencell_hal.records import FULL_U16, Gates
+from evencell_sim.files.board import Board
+from evencell_sim.files.cell import CellType
+from evencell_sim.studies.design import (
+    LEE_SOC_PCT,
+    advised_filter_uf,
+    least_filter_uf,
+    least_times_s,
+    phase_margin_deg,
+    rating_w,
+)
+from evencell_sim.studies.operating import Point, Rig
+from evencell_sim.world.circuits import Channel, bits, timing_s
+from evencell_tools.views.output import clock
+
+
+def _timing(channel: Channel, gates: Gates) -> str:
+    def named(mask: int) -> str:
+        return " ".join(channel.signals[bit] for bit in bits(mask))
+
+    if not gates.freq_hz:
+        return f"{named(gates.on_mask | gates.then_mask)} held on"
+    on_s, gap_s, then_s, left_s = (1e6 * time_s for time_s in timing_s(gates))
+    text = f"{gates.freq_hz / 1000:g} kHz: {named(gates.on_mask)} for {on_s:.2f} us"
+    text += f" (duty {gates.on_u16 / FULL_U16:.3f})"
+    if gates.then_mask:
+        then = f"{named(gates.then_mask)} for {then_s:.2f} us"
+        return f"{text}, dead {gap_s:.2f} us, {then}, dead {left_s:.2f} us"
+    return f"{text}, off {gap_s + left_s:.2f} us"
+
+
+def _power_w(point: Point) -> float:
+    watts = [a * v for a, v in zip(point.flow.amps, point.volts, strict=True)]
+    return point.flow.mains_w - sum(w for w in watts if w < 0)
+
+
+def stage_figures(rig: Rig) -> dict[str, str]:
+    spec, units, points = rig.stage.spec, rig.stage.units, rig.trial_points()
+    if not points:
+        return {"Gate timing": "the firmware would not run this circuit at any trial voltages"}
+    typical, channels = points[0], spec.channels(units)
+    running = [_timing(c, g) for c, g in zip(channels, typical.gates, strict=True) if g.running()]
+    figures = {
+        "Cell voltages": " ".join(f"{volts:.2f}" for volts in typical.volts) + " V",
+        "Gate timing": "\n".join(running),
+        "Average currents": " ".join(f"{amps:+.3f}" for amps in typical.flow.amps) + " A",
+        "Power": f"{_power_w(typical):.2f} W taken, {typical.flow.lost_w:.2f} W lost",
+    }
+    stresses = sorted((s for point in points for s in point.flow.stresses), key=lambda s: s[1])
+    for part, value, rating, unit in stresses:
+        quantity = {"A": "current", "V": "voltage", "W": "heat"}[unit]
+        figures[f"Peak {quantity}, {part}"] = (
+            f"{value:.2f} {unit} at worst, rated {rating:g} {unit}"
+        )
+    margins_s = [p.flow.reset_margin_s for p in points if p.flow.reset_margin_s is not None]
+    if margins_s:
+        figures["Reset margin"] = f"{1e6 * min(margins_s):.2f} us at worst"
+    figures |= spec.figures(units, rig.cell)
+    if spec.outputs(units):
+        margins = f"{phase_margin_deg():.0f} degrees; {phase_margin_deg(2):.0f} at twice the gain"
+        figures["Phase margin"] = margins
+    if channels[0].freq_hz:
+        freq_hz = channels[0].freq_hz
+        least_uf, advised_uf = least_filter_uf(freq_hz), advised_filter_uf(freq_hz)
+        figures["Filter on each cell"] = (
+            f"far above {least_uf:.1f} uF for 1 uH of leads: {advised_uf:.0f} uF or more"
+        )
+    figures["Converter rating"] = f"{max(map(_power_w, points)):.1f} W at worst with one transfer"
+    return figures
+
+
+def design_sheet(board: Board, cell: CellType) -> dict[str, dict[str, str]]:
+    sheet = {f"{board.name}: {board.stages[0].spec.label}": stage_figures(Rig(board, cell))}
+    if board.stages[-1].span > 1:
+        title = f"Between groups: {board.stages[-1].spec.label}"
+        sheet[title] = stage_figures(Rig(board, cell, len(board.stages) - 1))
+    pack_wh = board.cells * cell.capacity_ah * cell.ocv_v[len(cell.ocv_v) // 2]
+    sheet["What the pack needs"] = {
+        "10 % in 4 hours": f"{rating_w(pack_wh):.1f} W for {pack_wh:.0f} Wh"
+    }
+    units = board.stages[0].units
+    socs = LEE_SOC_PCT if units == 6 else [47 + 6 * n / (units - 1) for n in range(units)]
+    times_s = least_times_s(socs, cell.capacity_ah, cell.max_charge_a, cell.max_discharge_a)
+    sheet["Least time to balance 47 to 53 %; lossless and at the cells' current limits"] = {
+        name: f"{time_s:.0f} s ({clock(time_s)})" for name, time_s in times_s.items()
+    }
+    return sheet

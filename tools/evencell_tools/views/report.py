@@ -1,0 +1,117 @@
+"""Writes a run's summary.json, trace.csv and report.html."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from evencell_sim.result import Result
+from evencell_tools.views import summary
+from evencell_tools.views.output import write_csv, write_text
+from evencell_tools.views.page import heading, html_table, page, paragraph
+from evencell_tools.views.plots import COLOURS, inline_svg, panels, side_legend, time_unit
+
+Array = NDArray[np.float64]
+_MARKED_EVENTS = 300
+
+
+def _column(result: Result, name: str) -> Array:
+    unknown = [np.nan] * len(result.soc_pct)
+    return np.array([getattr(row, name) or unknown for row in result.trace], dtype=float)
+
+
+def _draw_cells(axes: Axes, time: Array, values: Array, label: str) -> None:
+    """A line for each cell, or their range and median where lines would be a thicket."""
+    axes.set_ylabel(label)
+    if values.shape[1] <= len(COLOURS):
+        for index, colour in enumerate(COLOURS[: values.shape[1]]):
+            axes.plot(time, values[:, index], color=colour, lw=1.1, label=f"cell {index + 1}")
+        return
+    axes.plot(time, values.max(axis=1), color=COLOURS[1], lw=1, label="highest cell")
+    axes.plot(time, np.median(values, axis=1), color=COLOURS[0], lw=1.1, label="median")
+    axes.plot(time, values.min(axis=1), color=COLOURS[2], lw=1, label="lowest cell")
+
+
+def _draw_events(axes: Axes, result: Result, scale_s: float) -> None:
+    marks: dict[str, list[tuple[float, str]]] = {}
+    for event in result.events[:: 1 + len(result.events) // _MARKED_EVENTS]:
+        colour = "#b00020" if event.get("state") in ("trip", "latched") else "#555555"
+        marks.setdefault(event["name"], []).append((event["time_s"], colour))
+    for violation in result.violations:
+        marks.setdefault(violation["name"].upper(), []).append((violation["time_s"], "#b00020"))
+    for row, points in enumerate(marks.values()):
+        times = [time_s / scale_s for time_s, _ in points]
+        axes.scatter(times, [row] * len(points), c=[colour for _, colour in points], s=22, zorder=3)
+    axes.set_yticks(range(len(marks)), list(marks), fontsize=8)
+    axes.set_ylim(-0.6, max(len(marks), 1) - 0.4)
+    axes.set_ylabel("Events")
+
+
+def run_figure(result: Result) -> Figure:
+    scale_s, time_label = time_unit(result.duration_s)
+    time = np.array([row.time_s for row in result.trace]) / scale_s
+    truth, estimate = _column(result, "soc_pct"), _column(result, "soc_estimate_pct")
+    figure, (volts, soc, error, balance, pack, events) = panels(6, 1.9)
+    _draw_cells(volts, time, _column(result, "cell_v"), "Cell voltage (V)")
+    side_legend(volts, 1 + (6 < truth.shape[1] <= len(COLOURS)))
+    _draw_cells(soc, time, truth, "SOC (%)")
+    _draw_cells(soc, time, estimate, "SOC (%)")
+    half = len(soc.lines) // 2
+    for index, line in enumerate(soc.lines):
+        line.set_label({0: "true", half: "estimated"}.get(index, "_"))
+        line.set_linestyle("-" if index < half else ":")
+    side_legend(soc)
+    _draw_cells(error, time, estimate - truth, "Estimate - truth\n(points)")
+    _draw_cells(balance, time, _smoothed(_column(result, "balance_a")), "Balance current (A)")
+    pack.plot(time, [row.pack_a for row in result.trace], color="#333333", lw=1.1)
+    pack.set_ylabel("Pack current (A)")
+    _draw_events(events, result, scale_s)
+    events.set_xlabel(time_label)
+    return figure
+
+
+def _smoothed(values: Array) -> Array:
+    """Cells that take turns on a converter are shown by their share of it."""
+    window = np.hanning(2 * (len(values) // 150) + 3)
+    weight = np.convolve(np.ones(len(values)), window)
+    edge = len(window) // 2
+    columns = [
+        (np.convolve(column, window) / np.maximum(weight, 1e-9))[edge:-edge] for column in values.T
+    ]
+    return np.array(columns).T
+
+
+def report_html(result: Result) -> str:
+    parts = [paragraph(line) for line in summary.headline(result)]
+    parts += [paragraph(line, bad=True) for line in summary.violation_lines(result)]
+    parts += [] if result.violations else [paragraph("No violations.")]
+    parts.append(inline_svg(run_figure(result)))
+    parts.append(paragraph("Current is positive into a cell. Balance currents are smoothed."))
+    for title, rows in (
+        ("Steps", summary.step_rows(result, 200)),
+        ("Cells", summary.cell_rows(result, 200)),
+        ("Events", summary.event_rows(result, 200)),
+    ):
+        parts += [heading(title), html_table(*rows)] if rows[1] else []
+    return page(f"evencell: {result.scenario}", parts)
+
+
+def write_run(result: Result, folder: Path) -> Path:
+    numbers = range(1, len(result.soc_pct) + 1)
+    names = ("v", "soc_pct", "soc_estimate_pct", "balance_a")
+    header = ["time_s", "current_a", *(f"cell{n}_{name}" for name in names for n in numbers)]
+
+    def flat(row: Any) -> list[Any]:
+        estimate = row.soc_estimate_pct or [None] * len(numbers)
+        values = [row.time_s, row.pack_a, *row.cell_v, *row.soc_pct, *estimate, *row.balance_a]
+        return [None if value is None else round(value, 5) for value in values]
+
+    html = report_html(result)
+    write_text(folder / "summary.json", json.dumps(result.summary(), indent=2) + "\n")
+    write_csv(folder / "trace.csv", header, map(flat, result.trace))
+    write_text(folder / "report.html", html)
+    return folder / "report.html"

@@ -1,0 +1,173 @@
+"""A board's wiring page, made from its file."""
+
+from collections.abc import Callable
+from textwrap import fill
+
+from evencell_sim.builder.hardware import needed_roles
+from evencell_sim.files.board import Board, StageSpec
+from evencell_sim.files.catalog import shipped
+from evencell_sim.studies.design import advised_filter_uf
+
+_ROLES = {
+    "charge": "driver of the charge switch; high closes it",
+    "discharge": "driver of the discharge switch; high closes it",
+    "precharge": "driver of the precharge switch; high closes it",
+    "link_adc": "load side of the switches, divided by {divider:g}",
+    "sda": "I2C data, with a 2.2 kohm pull-up",
+    "scl": "I2C clock, with a 2.2 kohm pull-up",
+    "sck": "SPI clock",
+    "mosi": "SPI data out",
+    "miso": "SPI data in, with a 5 kohm pull-up to 3.3 V",
+    "monitor_cs": "LTC6811 chip select, with a 10 kohm pull-up",
+    "balancer_cs": "LTC3300 chip select, with a 10 kohm pull-up",
+    "can_cs": "chip select of an MCP2515 with an isolated transceiver; 10 kohm pull-up",
+    "can_rx": "an isolated CAN transceiver's RXD",
+    "can_tx": "an isolated CAN transceiver's TXD",
+}
+_PROTECTION = (
+    "A 4.7 kohm pull-down on every gate and switch pin, at its driver. Pins float during a reset.",
+    "A fuse in every tap wire, at the cell, and a main fuse rated for the pack's "
+    "short-circuit current.",
+    "A cycle-by-cycle current limit on every converter. Firmware acts in 100 ms; a "
+    "winding saturates in microseconds.",
+    "Sense wires of their own from the cells to the monitor, if you can. On a shared wire, a "
+    "converter's capacitors hide a break until the balancer runs.",
+    "A second, independent over-voltage cut-off for the charger.",
+    "Isolated USB whenever a computer is attached to a pack that has any other connection.",
+)
+
+
+def _sensor_parts(board: Board) -> list[str]:
+    file, each = board.file, board.cells // board.monitors
+    thermistors = (
+        f"10 kohm thermistors (B = {file.monitor.thermistor_beta_k} K) to ground, each under "
+        "10 kohm"
+    )
+    if file.monitor.chip == "ltc6811":
+        chain = ", daisy-chained over isoSPI" if board.monitors > 1 else ""
+        unused = (
+            "; tie the unused inputs together, and to the top cell through 100 ohm"
+            if each < 12
+            else ""
+        )
+        supply = ". It needs 11 V on V+, so give it its own supply" if each < 5 else ""
+        parts = [
+            f"{board.monitors} LTC6811-1{chain}, with {each} cells on the lowest "
+            f"inputs{unused}{supply}",
+            "A filter of 100 ohm and at most 10 nF on each cell input: a larger capacitor can hide "
+            "an open wire",
+            f"{thermistors} to VREF2: {file.monitor.thermistors} on the cells from GPIO1, "
+            "and one on the balancer at GPIO5",
+        ]
+    else:
+        chips = (board.cells + board.thermistors) // 4 + 1
+        parts = [
+            f"{chips} ADS1115 at 0x48 upwards. From the first AIN0: tap k through a divider of "
+            f"{file.monitor.tap_divider:g} times k, then the thermistors. Calibrate every tap",
+            f"{thermistors} to 3.3 V: {board.thermistors} on the cells, then one on the balancer",
+        ]
+    if board.channels[0].kind == "ltc3300":
+        parts.append(
+            "A level shifter from 3.3 V to VREG on the lowest LTC3300's CSBI, SCKI and SDI"
+        )
+    if memory := file.memory:
+        parts.append(
+            f"An I2C {memory.chip.upper()} of {memory.size_kb} kB ({8 * memory.size_kb} kbit) at "
+            f"{memory.address:#x}, with its write-protect pin grounded"
+        )
+    if file.mcu == "pyboard":
+        parts.append(
+            "A 3 V coin cell on VBACK, which keeps the SOC, latched faults and the last events "
+            "through a power cut" + (". With the memory chip it is optional" if memory else "")
+        )
+    divided = (
+        f" through a divider of {file.current.bus_divider:g}"
+        if file.current.bus_divider > 1
+        else ""
+    )
+    return [
+        *parts,
+        f"One {file.current.chip.upper()} at 0x40 on a {file.current.shunt_mohm:g} mohm "
+        "shunt in the negative "
+        "lead, wired so that charging reads positive, with VBUS on the pack's positive "
+        f"end{divided}",
+        f"Back-to-back MOSFET switches for {file.max_current_a:g} A in the positive lead, "
+        "and across them a precharge switch and resistor. That resistance times the load's "
+        "capacitance must be under 1 s",
+        f"A regulator that feeds the {file.mcu} 5 V from the cells' side of the switches, so that "
+        "it runs while they are open",
+    ]
+
+
+def _stage_parts(stage: StageSpec) -> list[str]:
+    parts, freq_hz = stage.spec.parts(stage.units), stage.spec.channels(stage.units)[0].freq_hz
+    if freq_hz and not any("filters" in part for part in parts):
+        least_uf = advised_filter_uf(freq_hz)
+        parts.append(f"{least_uf:.0f} uF or more between neighbouring taps, at the converter")
+    return parts
+
+
+def _for_each_stage(board: Board, lines: Callable[[StageSpec], list[str]]) -> list[str]:
+    first, last = board.stages[0], board.stages[-1]
+    inner = "In each group: " if first.units < board.cells else ""
+    between = lines(last) if last.span > 1 else []
+    return [inner + line for line in lines(first)] + [f"Between groups: {x}" for x in between]
+
+
+def _connections(board: Board) -> str:
+    lines = _for_each_stage(board, lambda stage: stage.spec.connections(stage.units))
+    taps = "Tap 0 is the negative end of what a converter serves, and tap n the top of its nth "
+    taps += "cell or group. `evencell spice` writes the same circuit as a netlist."
+    return f"{fill(taps, 100)}\n\n{_bullets(lines)}"
+
+
+def _bullets(items: list[str] | tuple[str, ...]) -> str:
+    return "\n".join(fill(item, 100, initial_indent="- ", subsequent_indent="  ") for item in items)
+
+
+def wiring_page(board: Board) -> str:
+    pins, roles = board.pins, needed_roles(board)
+    pins.require(roles)
+    rows = [
+        (
+            pin,
+            signal,
+            f"gate signal, {channel.kind}"
+            + (f" at {channel.freq_hz / 1000:g} kHz" if channel.freq_hz else ""),
+        )
+        for channel, own in pins.channel_pins()
+        for pin, signal in zip(own, channel.signals, strict=False)
+    ]
+    rows += [
+        (pins.roles[role], role, _ROLES[role].format(divider=board.file.link_divider))
+        for role in roles
+    ]
+    table = "\n".join(f"| {pins.mcu.label(pin)} | {signal} | {use} |" for pin, signal, use in rows)
+    parts = _sensor_parts(board) + _for_each_stage(board, _stage_parts)
+    source = board.name if shipped("board").get(board.name) == board.path else board.path.name
+    return f"""# Wiring {board.name}
+
+{board.file.description}.
+
+This page is made by `evencell design {source} --wiring`. Nobody has yet built this board: check
+every line against the datasheets, and power it first from current-limited supplies, not cells.
+Cell 1 is at the pack's negative end, which is the {board.file.mcu}'s ground.
+
+## Pins
+
+| Pin | Signal | Goes to |
+|---|---|---|
+{table}
+
+## Parts
+
+{_bullets(parts)}
+
+## Connections
+
+{_connections(board)}
+
+## Protection that firmware cannot replace
+
+{_bullets(_PROTECTION)}
+"""
