@@ -7,7 +7,6 @@ from evencell_hal.compat import Json, Row, const
 
 _PLAN_MS = const(5000)  # between looks at the SOC, which allocate
 _MOVED_PCT = 0.7  # is worth a save: with what passes before the next look, a reset loses a point
-
 _NO_STATE: Json = {"latched": []}
 
 
@@ -71,10 +70,8 @@ class Memory:
         """The user has cleared the faults, and gives up whatever could not be recalled."""
         if self._locked:
             self._disk.insist(KINDS, 2)
-        elif (
-            self._disk_holds_latch or "state" in self._disk.failed
-        ):  # or a power cut would bring it back
-            self._disk.insist(("state",))
+        elif self._disk_holds_latch or "state" in self._disk.failed:
+            self._disk.insist(("state",))  # or a power cut would bring the latch back
         self._locked = self._disk_holds_latch = False
 
     def resume(self) -> None:

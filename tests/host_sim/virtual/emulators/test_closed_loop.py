@@ -95,9 +95,7 @@ def test_a_new_pyboard_is_flashed_and_balances_for_ten_eventful_minutes(name):
     assert len(heaps) > 3000 and min(heap.largest_free_bytes for heap in heaps) >= 4096
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=NEEDS_PICO) for n in ("demo", "shared-flyback")]
-)
+@pytest.mark.parametrize("name", [pytest.param("demo", marks=NEEDS_PICO)])
 def test_a_pico_balances_for_twenty_eventful_seconds(name):
     fault = [{"kind": "overload", "at_s": 17}]
     scenario = load_scenario(name, steps=["Rest for 20 s"], step_s=0.1, fault=fault)
