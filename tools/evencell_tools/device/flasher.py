@@ -209,7 +209,8 @@ def flash(
 
 def await_firmware(port: str | Whereabouts, wait_s: float = 60.0) -> str:
     board = Whereabouts(port) if isinstance(port, str) else port
-    deadline_s, reason = monotonic() + wait_s, ""
+    slowness = 10 if "://" in board.name else 1  # an emulated Pico takes minutes to start
+    deadline_s, reason = monotonic() + wait_s * slowness, ""
     while monotonic() < deadline_s:
         try:
             with open_link(board.find(), patience_s=15.0) as link:
