@@ -37,7 +37,11 @@ class _Alias(Loader):
     """The old name gets the very module, so that its classes and its state are the same."""
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(module_now(module.__name__))
+        old, new = module.__name__, module_now(module.__name__)
+        sys.modules[old] = import_module(new)
+        # Importing one of these afresh would put it over a function of its name in the package.
+        for child in [name for name in sys.modules if name.startswith(f"{new}.")]:
+            sys.modules.setdefault(old + child[len(new) :], sys.modules[child])
 
 
 class _WithOldNames(SourceFileLoader):

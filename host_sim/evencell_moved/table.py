@@ -72,7 +72,9 @@ NAMES = {
     "evencell.console": ["evencell.console.commands"],
     "evencell.inverter": ["evencell.inverter.frames"],
     "evencell.protection": ["evencell.protection.protection"],
+    "evencell_sim.builder.linker": ["evencell_sim.builder.linker.reach"],
     "evencell_sim.files.scenario": ["evencell_sim.builder.scenario"],
     "evencell_sim.world.circuits": ["evencell_sim.files.balancer"],
+    "evencell_sim.targets": ["evencell_sim.link"],
     "evencell_sim.world": ["evencell_sim.world.world"],
 }

@@ -220,7 +220,7 @@ class Run:
         result.notes = [
             note for profile in self.scenario.profiles.values() for note in profile.notes
         ]
-        result.notes += self.target.notes
+        result.notes += [*self.scenario.firmware.notes, *self.target.notes]
         nominal_ah = self.scenario.cell.capacity_ah
         if any(not 0.3 <= cell.capacity_ah / nominal_ah <= 1.5 for cell in world.cells):
             result.notes.append(

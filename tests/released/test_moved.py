@@ -17,6 +17,7 @@ from support import ROOT
         "from evencell import store; from evencell.storage import records; assert store is records",
         "from evencell.protection import Protection, TRIPPED",
         "from evencell_sim.circuits.ramps import ramp; from evencell_sim.world import World",
+        "import evencell_sim.linker.shorten; assert callable(evencell_sim.linker.shorten)",
         "from evencell_tools.words import describe",
     ],
 )

@@ -20,6 +20,8 @@ _EMPTY_PCT = 0.5
 _ANCHOR_HOURS = const(12)  # under C/12, the drop that we correct for is too small to mislead
 _ANCHOR_COLDEST_DC = const(150)  # a colder cell shows its empty voltage with charge still in it
 _REARM_DIVISOR = const(100)  # of the full voltage: so far from an end, it may count again
+_QUICK_PAIRS = const(2)  # of RC pairs; slower ones have not settled by the end of any charge
+_SOC_ROUNDS = const(2)  # resistance depends on the SOC that is being sought, but only a little
 _OVERRUN_PCT = const(1)  # past 0 and 100, so that noise at an end is not counted one way only
 
 _SWITCHES_OPEN_MS = const(2000)  # blind for so long, protection has stopped the current
@@ -181,7 +183,7 @@ class Counting:
         The balancer is paused for a scan, so its current leaves only the RC pairs' voltage.
         """
         cell, soc = self.cell, self.cell.soc_pct(cell_mv)
-        for _ in range(2):  # resistance depends on the SOC that is being sought
+        for _ in range(_SOC_ROUNDS):
             ohms = cell.resistances_ohm(soc, self.readings.temperature_dc(index))
             drop_mv = pack_ma * sum(ohms)
             for pair, lagged_ma in enumerate(self._lagged_balance_ma[index]):
@@ -226,9 +228,8 @@ class Counting:
                 self._anchored[index] = False
             return -1.0
         full = cell_mv >= self._full_mv
-        # A hard-worked cell shows its empty voltage with much charge still in it. At the top, the
-        # slow pairs are passed over: they have not settled by the end of any charge.
-        loads_ma = [pack_ma] + (self._lagged_ma[:2] if full else self._lagged_ma)
+        # A hard-worked cell shows its empty voltage with much charge still in it.
+        loads_ma = [pack_ma] + (self._lagged_ma[:_QUICK_PAIRS] if full else self._lagged_ma)
         loaded = max([abs(ma) for ma in loads_ma]) > self.cell.capacity_mah / _ANCHOR_HOURS
         if self._anchored[index] or loaded:
             return -1.0

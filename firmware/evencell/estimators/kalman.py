@@ -83,7 +83,13 @@ _LEAST_CAPACITY_VARIANCE = 1e-6
 _FRESH_SIGMA_PCT = 2.0  # after a broken covariance
 _MOST_TIME_CONSTANTS = 50  # e to the minus this is nothing, and does not underflow
 _NO_PAIR_TAU_S = 0.1  # a cell with no RC pair settles at once
+
+# A cell's state is so many floats, with each variance at these places.
 _STATE_FLOATS = 15
+_SOC_AT = 0
+_OFFSET_AT = 4
+_CAPACITY_AT = 7
+_BIAS_AT = 9
 
 
 class Kalman(Counting):
@@ -115,12 +121,17 @@ class Kalman(Counting):
     def doubt(self, sigma_pct: float) -> None:
         super().doubt(sigma_pct)
         for state in self._filters:
-            state[0] += sigma_pct * sigma_pct
+            state[_SOC_AT] += sigma_pct * sigma_pct
 
     def _begin(self, sigma_pct: list[float]) -> None:
         for index, state in enumerate(self._filters):
             self.capacity_sigma[index] = sigma = self.capacity_sigma[index] or CAPACITY
-            state[0], state[4], state[7], state[9] = sigma_pct[index] ** 2, OFFSET**2, sigma**2, 1.0
+            state[_SOC_AT], state[_OFFSET_AT], state[_CAPACITY_AT], state[_BIAS_AT] = (
+                sigma_pct[index] ** 2,
+                OFFSET**2,
+                sigma**2,
+                1.0,
+            )
 
     def correct(self, index: int, window: Window, moved_pct: float, anchor_pct: float) -> float:
         ss, so, sg, sb, oo, og, ob, gg, gb, bb, bias, hysteresis, last_mv, last_drop_mv, steps = (

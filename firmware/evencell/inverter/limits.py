@@ -18,6 +18,9 @@ _TAPER_PCT = const(15)
 _LOOP_MARGIN = const(2)  # a taper spans twice the drop at full current: its loop gain is a half
 _TAIL_HOURS = const(20)  # C/20, at which cell makers end a charge
 _TAIL_HASTE = const(30)  # a tail current ends the charge in this fraction of `absorption_s`
+_RESTING_DIVISOR = const(10)  # of the tail current: a smaller drain is the sensor's offset
+_ROUNDS_TO_FULL_PCT = const(99)  # or a charge would seem never to have ended
+_LEAST_PCT = 1.0  # an inverter shuts down at 0 %, so only a cell's voltage may say that
 _RECHARGE_PCT = const(95)  # so that a full pack is not topped up again and again
 
 # Each of these divides a cell's voltage, so that it suits every chemistry. In mV at 4.2 V:
@@ -97,7 +100,7 @@ class Limits:
         short_mv, tail_ma = target_mv - readings.high_mv, estimator.cell.capacity_mah / _TAIL_HOURS
         held_mah = min([soc * mah for soc, mah in zip(socs, estimator.capacity_mah)]) / 100
         room_mah = min([(100 - soc) * mah for soc, mah in zip(socs, estimator.capacity_mah)]) / 100
-        charging = readings.pack_ma >= -tail_ma / 10  # or resting, within the sensor's offset
+        charging = readings.pack_ma >= -tail_ma / _RESTING_DIVISOR
         if short_mv < target_mv // _NEAR_TARGET and charging and not self.full:
             tail = short_mv < target_mv // _AT_TARGET and readings.pack_ma < tail_ma
             self._absorbed_ms += elapsed_ms * (_TAIL_HASTE if tail else 1)
@@ -108,7 +111,11 @@ class Limits:
         soc_pct = 100 * held_mah / max(held_mah + room_mah - self._unreached_mah, 1.0)
         if soc_pct < _RECHARGE_PCT and readings.pack_ma < 0:
             self.full, self._absorbed_ms = False, 0
-        # An inverter shuts down at 0 %, so only a cell's voltage may say that. And the last point
-        # below 100 is rounding, which must not show as a charge that never ended.
         empty = self._settings.rule("cell_under").state >= TRIPPED
-        self.soc_pct = 0.0 if empty else 100.0 if self.full and soc_pct > 99 else max(1.0, soc_pct)
+        self.soc_pct = (
+            0.0
+            if empty
+            else 100.0
+            if self.full and soc_pct > _ROUNDS_TO_FULL_PCT
+            else max(_LEAST_PCT, soc_pct)
+        )

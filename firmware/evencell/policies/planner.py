@@ -22,7 +22,7 @@ _NEVER_H = 1000.0  # for work that the circuit cannot do
 # Doubt: how far apart level cells may seem.
 _FLOOR_PCT = 0.05  # the estimate's own jitter
 _RESTING_PCT = 0.1  # more at rest, where a cycling pack can wait for its charger
-_NOISE_DIVISOR = const(8000)  # of the full voltage: half a millivolt, a reading's resolution
+_NOISE_DIVISOR = const(8000)  # of the full voltage: half a millivolt, a reading's rounding
 _HYSTERESIS_DIVISOR = const(10)  # cells in series share a history, and so most of their hysteresis
 # A small sigma is mostly common to all cells. From _UNSHARED_SIGMA_PCT up, none of it is.
 _UNSHARED_SIGMA_PCT = const(12)
@@ -49,9 +49,11 @@ _NEAR_FULL_PCT = const(15)
 _WORST_CELL = const(2)  # a cell's resistance with its polarisation, over the series part alone
 _SAG_ABOVE_PCT = const(2)  # the slope at the end is taken from so far above it to so far below
 _SAG_BELOW_PCT = const(1)
+_LEAST_RISE_MV = 1.0  # the curve is not known more finely than that
 _MOST_SAG_PCT = 10.0  # on a flat curve the slope says little
 _KNEE_HIGH_PCT = const(90)
 _KNEE_LOW_PCT = const(20)
+_WINDINGS_DIVISOR = const(2)  # of `level_mv`: closer than that, unequal windings would decide
 _KNEE_SPREAD_MV = const(30)  # more than resistance and hysteresis explain
 
 
@@ -141,7 +143,7 @@ class Planner(Policy):
         for soc in (end_pct + _SAG_ABOVE_PCT, max(0.0, end_pct - _SAG_BELOW_PCT)):
             drop_mv = -self._habit.pack_ma * sum(view.cell.resistances_ohm(soc, view.cold_dc))
             loaded_mv.append(view.cell.ocv_and_gap_mv(soc)[0] - drop_mv)
-        rise_mv = max(loaded_mv[0] - loaded_mv[1], 1.0)
+        rise_mv = max(loaded_mv[0] - loaded_mv[1], _LEAST_RISE_MV)
         return clamp((_SAG_ABOVE_PCT + _SAG_BELOW_PCT) * drop_mv / rise_mv, 0.0, _MOST_SAG_PCT)
 
     def _doubt_pct(self, view: View, away_pct: float) -> float:
@@ -216,7 +218,7 @@ class Planner(Policy):
         """For a circuit that only levels voltages: whether those point the way that we want."""
         habit, mean_mv = self._habit, sum(view.unit_mv) / len(excess)
         spread_mv = (max(view.unit_mv) - min(view.unit_mv)) / view.span
-        if spread_mv < self.settings.values["level_mv"] / 2:  # unequal windings would decide
+        if spread_mv < self.settings.values["level_mv"] / _WINDINGS_DIVISOR:
             return False
         highest, lowest = max(view.soc_pct), min(view.soc_pct)
         on_knee = highest > _KNEE_HIGH_PCT if habit.heading > 0 else lowest < _KNEE_LOW_PCT

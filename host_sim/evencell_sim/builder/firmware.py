@@ -12,6 +12,7 @@ from evencell.controller import CONFIG_FORMAT
 from evencell.converters import Converter
 from evencell.protection.rules import default_rules
 from evencell.settings import Settings
+from evencell_sim.builder.trial import try_stage
 from evencell_sim.errors import InputError, suggest
 from evencell_sim.files.board import Board
 from evencell_sim.files.cell import CellType
@@ -27,6 +28,7 @@ class Firmware:
     policy: str
     policy_path: Path | None  # a user's own policy, which must travel with the firmware
     converter_paths: dict[str, Path] = field(default_factory=dict)  # likewise, by module
+    notes: list[str] = field(default_factory=list)  # doubts about a user's converter
 
     def own_modules(self) -> dict[str, Path]:
         """The user's files, by the names of their modules."""
@@ -136,12 +138,14 @@ def _check_settings(config: dict[str, Any], changes: dict[str, Any]) -> None:
     config["settings"] = config["settings"] | changes
 
 
-def _check_stages(board: Board, firmware: Firmware) -> None:
+def _check_stages(board: Board, cell: CellType, firmware: Firmware) -> None:
     for stage, wired in zip(firmware.stages(), board.stages, strict=True):
         if len(stage.gates) != (count := len(wired.spec.channels(wired.units))):
             raise InputError(
                 f"converter: sets channels = {len(stage.gates)}, but the circuit has {count}"
             )
+        if wired.spec.converter and wired is board.stages[0 if wired.span == 1 else -1]:
+            firmware.notes.extend(try_stage(stage, wired, cell, firmware.config))
         try:
             reason = stage.policy.unfit()
         except Exception as error:
@@ -200,5 +204,5 @@ def configure(
         if stage.spec.converter
     }
     firmware = Firmware(config, policy, policy_path, converters)
-    _check_stages(board, firmware)
+    _check_stages(board, cell, firmware)
     return firmware

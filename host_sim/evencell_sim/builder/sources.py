@@ -7,6 +7,7 @@ import evencell
 import evencell_hal
 from evencell_sim.builder.firmware import Firmware
 from evencell_sim.builder.own_code import check_imports, with_todays_imports
+from evencell_sim.errors import InputError
 
 
 def board_sources(firmware: Firmware | None = None) -> dict[str, Path]:
@@ -24,8 +25,11 @@ def board_texts(firmware: Firmware | None = None) -> dict[str, str]:
     """Each module's text by its path on the board. Only a user's own lie outside the packages."""
     texts = {}
     for name, path in board_sources(firmware).items():
-        with tokenize.open(path) as file:  # as Python reads it, whatever its encoding
-            texts[name] = file.read()
+        try:
+            with tokenize.open(path) as file:  # as Python reads it, with any declared encoding
+                texts[name] = file.read()
+        except (UnicodeDecodeError, SyntaxError):
+            raise InputError(f"{path}: a board needs this file in UTF-8; save it so") from None
         if "/" not in name:
             check_imports(name.split("_")[1], texts[name])
             texts[name] = with_todays_imports(texts[name])

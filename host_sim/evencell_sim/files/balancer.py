@@ -48,6 +48,14 @@ class Channel:
     dead_ns: int = 0  # the least time between the phases of a pattern
     switching: bool = True  # false for relays and references, which a scan does not pause
 
+    def __post_init__(self) -> None:
+        if self.kind not in (kinds := ("pwm", "pattern", "static", "bleed", "ltc3300")):
+            raise ValueError(
+                f"no kind of channel is named {self.kind!r}; {suggest(self.kind, kinds)}"
+            )
+        if self.kind in kinds[:2] and not (isinstance(self.freq_hz, int) and self.freq_hz > 0):
+            raise ValueError(f"a {self.kind} channel needs a whole number for freq_hz")
+
 
 class Spec(Model):
     """The keys of a `[balancer]` table."""
@@ -135,6 +143,24 @@ def _check_own_model(table: dict[str, Any], path: Path) -> None:
         raise InputError(
             "converter: is missing; your own circuit needs a .py file for the firmware"
         )
+
+
+def check_own_spec(spec: Spec, units: int, cell: CellType, span: int) -> None:
+    """Each of a user's methods must return what the rest of evencell takes from it."""
+
+    def is_list_of(found: Any, kind: type) -> bool:
+        return isinstance(found, list | Iterator) and all(isinstance(each, kind) for each in found)
+
+    channels = spec.channels(units)
+    for method, good, wanted in (
+        ("channels", channels and is_list_of(channels, Channel), "return a list of Channels"),
+        ("problems", is_list_of(spec.problems(units, cell, span), str), "yield each as text"),
+        ("scaled", isinstance(spec.scaled(2.0), dict), "return a dictionary"),
+        ("parts", is_list_of(spec.parts(units), str), "return a list of texts"),
+        ("connections", is_list_of(spec.connections(units), str), "return a list of texts"),
+    ):
+        if not good:
+            raise InputError(f"circuit: {spec.circuit}: {method} must {wanted}")
 
 
 def read_spec(table: dict[str, Any], key: str, folder: Path | None = None) -> Spec:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from evencell_sim.errors import InputError
-from evencell_sim.files.balancer import Channel, Spec, read_spec
+from evencell_sim.files.balancer import Channel, Spec, check_own_spec, read_spec
 from evencell_sim.files.catalog import find
 from evencell_sim.files.cell import CellType, load_cell
 from evencell_sim.files.pins import MCUS, PinMap, PinTable
@@ -174,5 +174,8 @@ def load_board(name: str | Path, folder: Path | None = None) -> Board:
         file = validate(BoardFile, read_kind("board", path))
         label = path.resolve().parent.name if path.name == "board.toml" else path.stem
         board = Board(label, path, file, _stages(file, path.parent))
+        for stage in (stage for stage in board.stages if stage.spec.is_own):
+            cell = load_cell(file.cell, file.nominal_ah, path.parent)
+            check_own_spec(stage.spec, stage.units, cell, stage.span)
         PinMap(file.pins, MCUS[file.mcu], board.channels)
         return board

@@ -90,6 +90,20 @@ def test_a_shipped_circuit_takes_a_converter_of_ones_own(tmp_path):
         ("converter.py", "channels = 1", "channels = 2", "but the circuit has 1"),
         ("converter.py", '["turns_ratio"]', '["turns"]', "converter.py, line 33: KeyError"),
         ("converter.py", "CONVERTER =", "OTHER =", "must set CONVERTER"),
+        ("converter.py", "def drive", "def other", "drive is missing"),
+        ("converter.py", "return [cell_a", "[cell_a", "drive must return a list"),
+        ("converter.py", "for cell_a in amps]", "for cell_a in amps[1:]]", "one for each cell"),
+        ("converter.py", "u16(duty)", "duty", "takes whole numbers"),
+        ("converter.py", 'set(spec["freq_hz"]', "set(60000", "fixed at 50000"),
+        ("converter.py", "u16(duty)", "u16(duty), 0, 1, 9", "second phase"),
+        ("converter.py", "return unit", "return 9", "lane must return"),
+        ("circuit.py", "def at", "def other", "at is missing"),
+        ("circuit.py", "volts)\n        return flow", "volts)", "at must return a Flow"),
+        ("circuit.py", "on_s / 2", "on_s / 4", "W more than it takes"),
+        ("circuit.py", '"pwm", tuple', '"relay", tuple', "no kind of channel"),
+        ("circuit.py", ", self.freq_hz)]", ")]", "needs a whole number for freq_hz"),
+        ("circuit.py", "return [Channel", "[Channel", "channels must return"),
+        ("circuit.py", "yield f", "return f", "problems must yield"),
     ],
 )
 def test_a_slip_gets_one_line_that_names_it(folder, capsys, file, old, new, words):
@@ -103,3 +117,21 @@ def test_a_board_cannot_take_a_converter_that_needs_the_simulator(folder):
     edit(folder / "converter.py", "from math", "import evencell_sim\nfrom math")
     with pytest.raises(InputError, match="converter: line 6: a board has no module evencell_sim"):
         simulate(folder / "scenario.toml", target="wired", **SHORT)
+
+
+def test_a_converter_that_disagrees_with_its_model_is_named(folder):
+    assert not simulate(folder / "scenario.toml", **SHORT).notes
+    edit(folder / "converter.py", "[cell_a + returned_a", "[(cell_a + returned_a) / 3")
+    assert "where the model gives" in simulate(folder / "scenario.toml", **SHORT).notes[0]
+
+
+def test_a_board_like_ones_own_finds_its_files_from_another_folder(folder, tmp_path):
+    path = str(tmp_path / "elsewhere/six.toml")
+    assert run(["new", "board", path, "--like", str(folder / "board.toml"), "--cells", "6"]) == 0
+    assert run(["design", path]) == 0
+
+
+def test_a_file_that_is_not_utf_8_is_named(folder):
+    with (folder / "converter.py").open("ab") as file:
+        file.write("# 10 µH\n".encode("latin-1"))
+    assert run(["build", "--board", str(folder / "board.toml"), "--out", str(folder / "b")]) == 2

@@ -29,7 +29,8 @@ def command(board: str, cell: str | None, wiring: bool, as_json: bool) -> None:
 
     loaded = load_board(board)
     kind = load_cell(cell) if cell else loaded.default_cell()
-    configure(loaded, kind)  # refuses broken ratings, and a policy that cannot run
+    for note in configure(loaded, kind).notes:  # which refuses broken ratings, and an unfit policy
+        click.echo(f"Note: {note}", err=True)
     if wiring:
         from evencell_sim.files.schema import naming
         from evencell_tools.views.wiring_page import wiring_page

@@ -11,7 +11,7 @@ _STARTERS = Path(__file__).parents[1] / "starters"
 @click.command("new")
 @click.argument("kind", type=click.Choice(["board", "cell", "scenario", "policy", "circuit"]))
 @click.argument("path", type=click.Path(path_type=Path), required=False)
-@click.option("--like", metavar="BOARD", help="For a board: the shipped one to start from.")
+@click.option("--like", metavar="BOARD", help="For a board: the one to start from.")
 @click.option(
     "--cells", type=click.IntRange(2, 192), help="For a board: scale its parts to so many cells."
 )
@@ -34,7 +34,7 @@ def command(kind: str, path: Path | None, like: str | None, cells: int | None) -
     if kind == "board":
         from evencell_tools.starters.board import starter_board
 
-        text = starter_board(like or "pico-dual-flyback-6s", cells)
+        text = starter_board(like or "pico-dual-flyback-6s", cells, path.parent)
     elif like or cells:
         raise InputError("--like and --cells are for a board; leave them out")
     elif kind == "circuit":

@@ -76,6 +76,6 @@ def bundle_for(
 
     loaded, kind, firmware = configured(board, cell, nominal_ah, policy)
     files = build_bundle(loaded, kind, firmware)
-    for sentence in omissions(files):
+    for sentence in (*firmware.notes, *omissions(files)):
         click.echo(sentence)
     return loaded, files

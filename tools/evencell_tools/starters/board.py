@@ -2,6 +2,8 @@
 
 import json
 import re
+from os.path import relpath
+from pathlib import Path
 
 from evencell_sim.files.board import load_board
 
@@ -20,7 +22,8 @@ def _replaced(text: str, changes: dict[str, object]) -> str:
     return text
 
 
-def starter_board(like: str, cells: int | None) -> str:
+def starter_board(like: str, cells: int | None, folder: Path = Path()) -> str:
+    """`folder` is where it will be written, from which the files that it names are found."""
     board = load_board(like)
     text, resized = board.path.read_text("utf-8"), board.with_balancer({}, cells)
     changes: dict[str, object] = {
@@ -32,6 +35,10 @@ def starter_board(like: str, cells: int | None) -> str:
         for k, v in resized.file.balancer.items()
         if v != board.file.balancer.get(k)
     }
+    named = {key: board.file.balancer.get(key) for key in ("circuit", "converter")}
+    for key, name in (named | {"cell": board.file.cell, "policy": board.file.policy}).items():
+        if str(name).endswith((".py", ".toml")):
+            changes[key] = Path(relpath(board.path.parent / str(name), folder)).as_posix()
     if "switch_rating_v" in changes:  # one that can be bought
         needed_v = resized.file.balancer["switch_rating_v"]
         changes["switch_rating_v"] = next((v for v in _RATINGS_V if v >= needed_v), needed_v)
@@ -45,4 +52,4 @@ def starter_board(like: str, cells: int | None) -> str:
         scaled = board.stages[-1].spec.scaled(resized.cells / board.cells)
         before, title, table = text.partition("[between]")
         text = before + title + _replaced(table, {k: float(f"{v:.4g}") for k, v in scaled.items()})
-    return _HEAD + text
+    return _HEAD + text.removeprefix(_HEAD)
