@@ -85,8 +85,10 @@ class Pico(EmulatedMcu):
 
     def files(self) -> list[str]:
         """The names on its disk."""
-        disk = _empty_disk()
-        disk.unmount()
+        from littlefs import LittleFS
+
+        # MicroPython brings a disk up to its own version of the format.
+        disk = LittleFS(block_size=_BLOCK_BYTES, block_count=_FS_BLOCKS, prog_size=256, mount=False)
         disk.context.buffer[:] = self.mcu.flash[_FS_OFFSET : _FS_OFFSET + _FS_BLOCKS * _BLOCK_BYTES]
         disk.mount()
         return [f"{root}/{name}".strip("/") for root, _, names in disk.walk("/") for name in names]
