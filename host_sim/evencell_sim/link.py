@@ -31,9 +31,9 @@ class Link:
         name: str,
         retry_s: float = 0.5,
         patience_s: float = 10.0,
-        clock: Callable[[], float] = monotonic,
+        clock: Callable[[], float] | None = None,
     ) -> None:
-        self.stream, self.name, self._clock = stream, name, clock
+        self.stream, self.name, self._clock = stream, name, clock or monotonic
         self.retry_s, self.patience_s = retry_s, patience_s
         self._sequence = randrange(1, 9000)  # unlike that of the program that had the port before
         self._pending, self._give_up_s = b"", 0.0
