@@ -1,9 +1,12 @@
 """The interface between the firmware and whatever it runs on."""
 
+from evencell_hal.compat import Any
 from evencell_hal.records import Drive, Gates, Sample
 
 
 class Board:
+    memory: Any = None  # the driver of an FRAM or EEPROM, on a board that has one
+
     def sample(self) -> Sample:
         """Scan, with the balancer paused for the conversion."""
         raise NotImplementedError

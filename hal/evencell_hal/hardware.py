@@ -38,7 +38,6 @@ class Hardware(Pins):
         if not self._monitor:
             self._monitor = load("evencell_hal.drivers.ads1115").DRIVER(i2c, port.sleep_us, spec)
             self._on_i2c.append(self._monitor)
-        self.memory: Any = None  # an FRAM or EEPROM
         if "memory" in spec:
             driver = load("evencell_hal.drivers.memory").DRIVER
             self.memory = driver(i2c, port.sleep_us, spec["memory"])

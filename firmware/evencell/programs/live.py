@@ -18,10 +18,11 @@ class App(Console):
         self._tick_ms: int = config["tick_ms"]
         self._terminal = Terminal(port, self)
         self._leaving = self._bench_argument = ""
+        self._prepare = getattr(port, "prepare_files", None)  # a user's own port may have none
         ram = port.backup_ram()
         self.controller = Controller(
             config,
-            Files(port.flush_files, prepare=port.prepare_files),
+            Files(port.flush_files, prepare=self._prepare),
             BackupFiles(ram) if ram else None,
             load("evencell.storage.chip").FILES(board.memory) if board.memory else None,
             False,  # the records are recalled once the set-up code has made room for them
@@ -55,7 +56,7 @@ class App(Console):
         self._terminal.talk(port.ticks_add(port.ticks_ms(), 50))
         if self._leaving == "maintenance":
             # An empty file, for which even a full disk has room.
-            Files(port.flush_files, "", port.prepare_files).write("maintenance", b"")
+            Files(port.flush_files, "", self._prepare).write("maintenance", b"")
         if self._leaving != "bench":
             port.reset()
         return self._bench_argument
