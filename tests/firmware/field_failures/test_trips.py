@@ -46,6 +46,7 @@ def test_each_passing_fault_trips_and_recovers_unaided(kind, name, more):
 
 
 @pytest.mark.parametrize("target", ["host", "wired"])
+@pytest.mark.slow
 def test_a_lasting_overload_latches_and_stays_latched_through_a_reset(target):
     faults = [{"kind": "overload", "at_s": 1, "for_s": 110}, {"kind": "reset", "at_s": 115}]
     result = simulate("demo", steps=["Rest for 160 s"], fault=faults, target=target)

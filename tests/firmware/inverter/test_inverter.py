@@ -74,6 +74,7 @@ def test_limits_taper_with_the_worst_cell_and_with_cold():
 
 
 @pytest.mark.parametrize("name", ["pico-passive-12s", "pyboard-forward-4s"])
+@pytest.mark.slow
 def test_frames_reach_the_bus_and_an_empty_bus_stalls_nothing(name):
     with closing(Board(name)) as board:
         bus = board.wiring.can

@@ -74,6 +74,7 @@ print(sorted(outcomes))
 
 
 @pytest.mark.parametrize("size", [100, 1500])
+@pytest.mark.slow
 def test_a_power_cut_at_any_byte_on_real_littlefs_leaves_the_old_record_or_the_new(size):
     output = run_micropython(LITTLEFS + CUTS.replace("SIZE", str(size)), heap_bytes=4_000_000)
     assert output.splitlines()[-1] == "[False, True]"

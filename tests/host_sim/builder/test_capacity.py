@@ -24,6 +24,7 @@ def bundle(name, **keys):
 
 
 @pytest.mark.parametrize("name", PYBOARDS)
+@pytest.mark.slow
 def test_a_shipped_pyboard_builds_whole_and_has_room_for_a_memory_chip(name, tmp_path):
     assert omissions(bundle(name)) == []
     assert "Kalman" not in str(omissions(bundle(with_memory(name, "fram", tmp_path))))

@@ -12,6 +12,7 @@ from evencell_sim.world.world import World
 @pytest.mark.parametrize("board", shipped("board"))
 @settings(max_examples=6)
 @given(data=st.data())
+@pytest.mark.slow
 def test_charge_and_energy_are_conserved(board, data):
     cells = load_board(board).cells
     rng = data.draw(st.randoms(use_true_random=False))
