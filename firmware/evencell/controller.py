@@ -30,12 +30,15 @@ class Controller:
         self.memory = Memory(self.bms, files, save_every_s, backup, chip, recall)
         self._resumed = False
 
-    def step(self, board: Board, elapsed_ms: int) -> None:
+    def step(self, board: Board, elapsed_ms: int) -> bool:
+        """Returns whether a save has left the balancer paused."""
         board.drive(self.bms.tick(board.sample(), elapsed_ms))
         if not self._resumed and self.bms.estimator.ready:
             self._resumed = True
             self.memory.resume()
-        if self.memory.due(elapsed_ms):
-            if self.memory.will_stall():
-                board.pause()
-            self.memory.save()
+        if not self.memory.due(elapsed_ms):
+            return False
+        if stalls := self.memory.will_stall():
+            board.pause()
+        self.memory.save()
+        return stalls

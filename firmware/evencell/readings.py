@@ -10,9 +10,8 @@ _FRESH_MS = const(500)  # the longest tick
 # No cell that is joined to its monitor reads outside these, in % of its empty and full voltages.
 _LOWEST_PCT = const(20)
 _HIGHEST_PCT = const(130)
-_JUMP_DIVISOR = const(
-    14
-)  # of the full voltage: 0.3 V, more than a load moves one cell against the next
+# Of the full voltage: 0.3 V, more than a load moves one cell against the next.
+_JUMP_DIVISOR = const(14)
 _LONGEST_MS = const(3600000)  # timers stop here, so that they stay small integers
 
 

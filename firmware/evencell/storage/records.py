@@ -74,9 +74,8 @@ class BackupFiles(Files):
 
     def _divide(self, size_bytes: int) -> None:
         self._quarter_bytes = size_bytes // 4
-        self.room_bytes = min(
-            self._quarter_bytes, ROOM_BYTES
-        )  # or a torn one could be too long to read
+        # No more than usual, or a torn record could be too long to read.
+        self.room_bytes = min(self._quarter_bytes, ROOM_BYTES)
 
     def read(self, name: str) -> "bytes | None":
         """Copies only the record: a board has no block of memory to spare for more."""

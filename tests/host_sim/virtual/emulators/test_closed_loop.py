@@ -7,7 +7,6 @@ import pytest
 from emulators import DFU, NEEDS_PICO, NEEDS_PYBOARD, UF2, on_a_socket
 from evencell_hal.link import frame
 from evencell_sim import load_scenario, simulate
-from evencell_sim.targets import Target
 from evencell_sim.targets.emulated import EmulatedTarget
 from evencell_sim.targets.linked import LinkedTarget
 from evencell_sim.virtual.emulators.board import EmulatedBoard
@@ -102,27 +101,13 @@ def test_a_pico_moves_the_same_charge_as_the_host_in_twenty_seconds(name):
     assert_same_charge(simulate(scenario, target="emulator", uf2=UF2), simulate(scenario))
 
 
-class PausingHost(Target):
-    """The host's saves take no time. A board's each cost the balancer a tick, which tells in 20 s."""
-
-    def start(self, firmware):
-        super().start(firmware)
-        self._ticks, self._wires.pause = 0, lambda: [g.off() for g in self.bms.drive.gates]
-
-    def tick(self, sample, elapsed_ms):
-        self._ticks += 1
-        if self._ticks == 100:
-            self.controller.memory.change_settings({"threshold_pct": 0.7})
-        return super().tick(sample, elapsed_ms)
-
-
 @pytest.mark.parametrize("name", [pytest.param("demo", marks=NEEDS_PICO)])
 def test_a_pico_balances_for_twenty_eventful_seconds(name):
     fault = [{"kind": "overload", "at_s": 17}]
     scenario = load_scenario(name, steps=["Rest for 20 s"], step_s=0.1, fault=fault)
     target = Eventful(scenario, EmulatedBoard(UF2, scenario), {10: change_a_setting})
     result = simulate(scenario, target=target)
-    assert_same_charge(result, simulate(scenario, target=PausingHost()))
+    assert_same_charge(result, simulate(scenario))
     assert "discharge_surge" in names(result, "trip") and target.answers >= 19
 
     bench_run(target, scenario)
