@@ -93,8 +93,10 @@ def _optional_parts(board: Board, firmware: Firmware) -> dict[str, dict[str, str
     parts, config = {}, firmware.config
     if config["policy_module"] == "evencell.policies.planner":
         policies = {stage.spec.simple_policy for stage in board.stages}
-        simple = policies.pop() if len(policies) == 1 else "none"
-        parts["planner"] = {"policy_module": f"evencell.policies.{simple}"}
+        simple = {"policy_module": f"evencell.policies.{min(policies)}"}
+        stages = replace(firmware, config=config | simple).stages()
+        fits = len(policies) == 1 and not any(stage.policy.unfit() for stage in stages)
+        parts["planner"] = simple if fits else {"policy_module": "evencell.policies.none"}
     if config["estimator"] == "kalman":
         parts["kalman"] = {"estimator": "counting"}
     return parts

@@ -3,6 +3,7 @@
 import ast
 
 from evencell_moved import home_of, module_now
+from evencell_moved.table import NAMES
 from evencell_sim.errors import InputError
 
 # Built into MicroPython 1.28 for the Pico or the pyboard.
@@ -13,9 +14,22 @@ stm struct sys time uctypes vfs _thread
 """
 
 
+def _moved_modules(node: ast.stmt) -> list[str]:
+    """Those that a statement imports whole, and that a board knows by another name or in parts."""
+    if isinstance(node, ast.Import):
+        return [a.name for a in node.names if module_now(a.name) != a.name or a.name in NAMES]
+    if isinstance(node, ast.ImportFrom):
+        return [name for a in node.names if (name := f"{node.module}.{a.name}") in NAMES]
+    return []
+
+
 def check_imports(kind: str, text: str) -> None:
     """An import inside a `try`, an `if` or a function is the user's own affair."""
     for node in ast.parse(text).body:
+        for name in _moved_modules(node):
+            raise InputError(
+                f"{kind}: line {node.lineno}: for a board, write 'from {name} import NAME'"
+            )
         names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
         names += [node.module or "."] if isinstance(node, ast.ImportFrom) else []
         for name in names:

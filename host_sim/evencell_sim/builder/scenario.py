@@ -13,6 +13,7 @@ from evencell_sim.files.scenario import Inputs, read_inputs
 from evencell_sim.files.schema import naming, read_kind
 
 Source = str | Path | Mapping[str, Any]
+_PATH_KEYS = ("board", "cell", "policy", "circuit", "converter")
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,9 @@ def _from_here(changes: dict[str, Any]) -> dict[str, Any]:
     """A caller's paths count from the working folder, not from the scenario's."""
     changed = dict(changes)
     for key, value in changes.items():
-        if key == "pack" and isinstance(value, dict):
+        if key in ("pack", "balancer") and isinstance(value, dict):
             changed[key] = _from_here(value)
-        elif key in ("board", "cell", "policy") and str(value).endswith((".py", ".toml")):
+        elif key in _PATH_KEYS and str(value).endswith((".py", ".toml")):
             changed[key] = abspath(value)
     return changed
 

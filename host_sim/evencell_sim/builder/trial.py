@@ -82,20 +82,21 @@ def try_stage(stage: Stage, wired: StageSpec, cell: CellType, config: dict[str, 
     volts = [wired.span * (cell.empty_v + (cell.full_v - cell.empty_v) * s) for s in shares]
     view.unit_mv, view.output_ma = [round(1000 * v) for v in volts], [0] * config["outputs"]
     view.charge_room_ma, view.discharge_room_ma = config["charge_ma"], config["discharge_ma"]
-    idle = [0.0] * (wired.units - 1)
+    idle, notes = [0.0] * (wired.units - 1), []
     wants = [[-1.0, *idle]] * converter.gives + [[*idle, 1.0]] * converter.takes
     for want in wants if converter.selects else [[1.0] * wired.units]:
         expected_a = _drive(stage, wired, want)
         if not any(gates.running() for gates in stage.gates):
             continue
         flow = _flow(stage, wired, volts)
+        notes += [f"{wired.spec.converter} would do harm: {detail}" for _, _, detail in flow.harms]
         pairs = list(zip(expected_a, flow.amps, strict=True))
         ours, true = max(pairs, key=lambda pair: abs(pair[0] - pair[1]))
         # A converter with a current loop starts softly, so its first drive says little.
         settled = not flow.harms and not wired.spec.outputs(wired.units)
         if settled and abs(ours - true) > _CURRENT_SHARE * max(map(abs, flow.amps)):
-            return [
+            notes.append(
                 f"{wired.spec.converter} expects {ours:+.2f} A in a cell where the model gives "
                 f"{true:+.2f} A; the firmware will miscount, and may report faults that do not exist"
-            ]
-    return []
+            )
+    return list(dict.fromkeys(notes))

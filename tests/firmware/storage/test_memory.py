@@ -165,7 +165,9 @@ def test_old_trips_on_the_disk_do_not_count_as_repeated():
 
 def test_a_torn_record_in_a_large_chip_is_not_read_at_length():
     files = BackupFiles(bytearray(b"EVS 1".ljust(16500, b"\xff").ljust(65536, b"\0")))
-    assert files.read("state_a") is None
+    get, counts = files._get, []
+    files._get = lambda start, count: counts.append(count) or get(start, count)
+    assert files.read("state_a") is None and sum(counts) < 2100
 
 
 def test_a_damaged_log_does_not_stop_the_pack():

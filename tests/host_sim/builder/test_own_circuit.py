@@ -6,6 +6,7 @@ import pickle
 import pytest
 
 from evencell_sim import InputError, load_scenario, simulate
+from evencell_sim.builder.bundle import _optional_parts
 from evencell_sim.studies.spice import find_ngspice
 from evencell_tools.cli import run
 from support import ROOT, need, need_micropython
@@ -37,6 +38,7 @@ def test_the_starter_levels_its_pack_with_little_loss(folder):
 @pytest.mark.parametrize("target", ["micropython", "wired"])
 def test_it_runs_as_it_would_on_a_board(folder, target, mcu):
     need_micropython()
+    edit(folder / "converter.py", "u16(duty)", "on_u16=u16(duty)")
     if mcu == "pyboard":
         shipped = (ROOT / "boards/pyboard-shared-flyback-4s/board.toml").read_text()
         mine = (folder / "board.toml").read_text().replace('"pico"', '"pyboard"')
@@ -63,15 +65,17 @@ def test_other_processes_can_run_it(folder, capsys):
 
 def test_the_model_judges_the_converter(folder):
     edit(folder / "converter.py", "u16(duty)", "u16(0.8)")
+    assert "would do harm" in load_scenario(folder / "scenario.toml").firmware.notes[0]
     found = {v["name"] for v in simulate(folder / "scenario.toml", **SHORT).violations}
     assert found == {"core-not-reset", "over-current"}
 
 
-def test_a_shipped_circuit_takes_a_converter_of_ones_own(tmp_path):
+def test_a_shipped_circuit_takes_a_converter_of_ones_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     text = (ROOT / "firmware/evencell/converters/shared_flyback.py").read_text()
     (tmp_path / "gentle.py").write_text(text.replace('spec["duty"] *', "0.2 *"))
     theirs = simulate("shared-flyback", **SHORT)
-    mine = simulate("shared-flyback", balancer={"converter": str(tmp_path / "gentle.py")}, **SHORT)
+    mine = simulate("shared-flyback", balancer={"converter": "gentle.py"}, **SHORT)
     assert 0 < mine.balancer["taken_wh"] < 0.5 * theirs.balancer["taken_wh"]
 
 
@@ -131,7 +135,15 @@ def test_a_board_like_ones_own_finds_its_files_from_another_folder(folder, tmp_p
     assert run(["design", path]) == 0
 
 
-def test_a_file_that_is_not_utf_8_is_named(folder):
+def test_a_file_that_is_not_utf_8_is_named(folder, capsys):
     with (folder / "converter.py").open("ab") as file:
         file.write("# 10 µH\n".encode("latin-1"))
     assert run(["build", "--board", str(folder / "board.toml"), "--out", str(folder / "b")]) == 2
+    assert "converter.py" in capsys.readouterr().err
+
+
+def test_the_planner_gives_way_only_to_a_policy_that_the_circuit_can_run(folder):
+    edit(folder / "converter.py", "gives = True", "gives = False")
+    scenario = load_scenario(folder / "scenario.toml")
+    smaller = _optional_parts(scenario.board, scenario.firmware)["planner"]
+    assert smaller == {"policy_module": "evencell.policies.none"}

@@ -76,3 +76,11 @@ def test_build_refuses_an_import_that_a_board_lacks(tmp_path, capsys, line, stat
     arguments = ["--policy", str(tmp_path / "mine.py"), "--out", str(tmp_path / "out")]
     assert run(["build", "--board", "pico-dual-flyback-6s", *arguments]) == status
     assert ("line 1: a board has no module numpy" in capsys.readouterr().err) == bool(status)
+
+
+@pytest.mark.parametrize("line", ["import evencell.rules", "from evencell import protection"])
+def test_build_refuses_a_moved_module_that_is_imported_whole(tmp_path, capsys, line):
+    (tmp_path / "mine.py").write_text(line + POLICY)
+    arguments = ["--policy", str(tmp_path / "mine.py"), "--out", str(tmp_path / "out")]
+    assert run(["build", "--board", "pico-dual-flyback-6s", *arguments]) == 2
+    assert "line 1: for a board, write 'from evencell." in capsys.readouterr().err

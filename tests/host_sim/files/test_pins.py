@@ -1,7 +1,8 @@
 import pytest
 
 from evencell_sim import InputError
-from evencell_sim.builder.bundle import STATE_BYTES, build_bundle, stored_bytes
+from evencell_sim.builder.bundle import build_bundle
+from evencell_sim.builder.capacity import demand
 from evencell_sim.builder.firmware import configure
 from evencell_sim.files.board import load_board
 from evencell_sim.files.catalog import shipped
@@ -44,7 +45,7 @@ def test_the_wiring_page_is_that_of_the_board_file(name):
 @pytest.mark.parametrize("name", ["pyboard-forward-4s", "pyboard-shared-flyback-4s"])
 def test_a_pyboard_bundle_leaves_room_for_state(name):
     files = bundle(name)
-    assert stored_bytes(files, 512) + STATE_BYTES <= 95 * 1024
+    assert demand(files, load_board(name).pins.mcu).disk_bytes <= 95 * 1024
     assert b"'X1'" in files["boot.py"] and files["evencell_live.mpy"][:2] == b"M\x06"
     assert "SKIPSD" in files  # ports/stm32/main.c would otherwise boot from an SD card
 

@@ -2,7 +2,7 @@
 
 A stock MicroPython loads all code into its heap, where every module, name and function has a
 cost. So we merge the modules, leave out what cannot be reached, free the set-up code once it
-has run, and shorten the names. The wired and emulated boards run the linked text.
+has run, and shorten the names. A wired or emulated pyboard runs the linked text too.
 """
 
 import ast

@@ -30,11 +30,14 @@ def split_guest(name: str, text: str) -> tuple[str, str]:
     defined = {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
     defined |= {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
     kept = sorted(word for word in mentions([tree]) | defined | set(lent) if word.isidentifier())
+    keywords = {node.arg for node in ast.walk(tree) if isinstance(node, ast.keyword) and node.arg}
     unused = {"const": "lambda value: value", "Any": "object", "Json": "dict", "Row": "list"}
     stub = [
         "import sys",
         *imports,
         f"{(*kept, export)!r}",
+        # An argument keeps its name if some call spells it.
+        f"False and dict({', '.join(f'{word}=0' for word in sorted(keywords))})",
         "class Lent:",
         *(f"    {word} = {unused.get(word, word)}" for word in lent),
         "sys.modules['evencell_lent'] = Lent",
