@@ -66,6 +66,7 @@ def command(
         current_zero,
         read_settings,
     )
+    from evencell_tools.device.flasher import enter_maintenance
     from evencell_tools.views.words import describe_fully
 
     changes = {word.partition("=")[0]: _value(word) for word in words if "=" in word}
@@ -73,11 +74,13 @@ def command(
         raise InputError("--calibrate-cells: put commas between the volts, with no spaces")
     if maintenance and (words or calibrate_cells or zero_current or clear or events):
         raise InputError("--maintenance: stops the board; give it alone")
+    if maintenance:
+        with open_board(port) as link:
+            name = link.name
+        name = enter_maintenance(name)
+        click.echo(f"Every output is off. To go on: mpremote connect {name} rm maintenance + reset")
+        return
     with open_board(port) as link:
-        if maintenance:
-            link.ask("MAINTENANCE")
-            click.echo("The pack's switches are opening. To go on: mpremote rm maintenance + reset")
-            return
         if clear:
             link.ask("CLEAR")
             await_saved(link)

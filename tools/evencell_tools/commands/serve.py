@@ -1,4 +1,5 @@
 from pathlib import Path
+from shlex import quote
 from typing import TYPE_CHECKING
 
 import click
@@ -78,7 +79,8 @@ def command(
         else:
             run = Run(loaded, ServedTarget(loaded, endpoint, speed))
         run.world.violations.on_new = lambda found: click.echo(violation_line(found))
-        first = f"flash --board {loaded.file.board}" if blank else "monitor"
+        named = loaded.board.path if loaded.file.board.endswith(".toml") else loaded.file.board
+        first = f"flash --board {quote(str(named))}" if blank else "monitor"
         click.echo(f"Serving {loaded.board.name} on {endpoint.name}")
         click.echo(f"In another terminal: evencell {first} --port {endpoint.name}")
         result = run.play()

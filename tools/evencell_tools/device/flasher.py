@@ -45,6 +45,8 @@ for name in {stale!r}:
 os.sync()
 """
 _WATCHDOG_S = 10  # the longest that one left running by a failed program can take to bite
+_STOPPING_S = 300  # enough even for an emulated Pico
+_FOLDER_BLOCKS = 2  # littlefs keeps each folder in a pair of blocks
 _HAS_FIRMWARE = b"'config.json' in __import__('os').listdir()\r"
 _DIGEST = """
 import hashlib, os, binascii
@@ -137,6 +139,15 @@ def _ask_for_maintenance(port: str, platform: str) -> bool:
         return True
 
 
+def enter_maintenance(port: str) -> str:
+    """Returns the board's port once it has written its disk, which it does after it answers."""
+    board = Whereabouts(port)
+    with open_link(port) as link:
+        has_prompt = link.ask_json("HELLO")["platform"] != "simulated"
+        link.ask("MAINTENANCE")
+    return _reach_repl(board, _STOPPING_S, False) if has_prompt else port
+
+
 def _check_micropython(port: str, platform: str) -> str:
     try:
         found, version, mpy = json.loads(_mpremote(port, "exec", _IDENTIFY))
@@ -158,9 +169,11 @@ def _make_room(port: str, files: dict[str, bytes], remove: Sequence[str]) -> lis
             raise InputError(f"--remove: the board has no file {name}; {suggest(name, sizes)}")
     stale = sorted({*ours, *remove} - {"maintenance", *files})
     replaced = {name: bytes(sizes[name]) for name in sizes if name in files or name in stale}
-    short_bytes = (
-        stored_bytes(files, block_bytes) - stored_bytes(replaced, block_bytes) - free_bytes
+    folders = {name.rpartition("/")[0] for name in files} - {n.rpartition("/")[0] for n in sizes}
+    needed_bytes = stored_bytes(files, block_bytes) + _FOLDER_BLOCKS * block_bytes * len(
+        folders - {""}
     )
+    short_bytes = needed_bytes - stored_bytes(replaced, block_bytes) - free_bytes
     if short_bytes > 0:
         others = [name for name in sizes if name not in replaced and not name.startswith("state_")]
         largest = ", ".join(sorted(others, key=lambda name: -sizes[name])[:3])
@@ -183,7 +196,7 @@ def flash(
     running = _ask_for_maintenance(port, platform)
     if running:
         say("Stopping the running firmware.")
-    port = _reach_repl(board, 300 if running else 8, not running)
+    port = _reach_repl(board, _STOPPING_S if running else 8, not running)
     try:
         version, stale = _check_micropython(port, platform), _make_room(port, files, remove)
     except InputError:
