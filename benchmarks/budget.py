@@ -20,6 +20,7 @@ from evencell_sim.virtual.emulators.board import EmulatedBoard, Images
 from evencell_sim.virtual.emulators.heap import HeapUse
 
 BUDGET = {"gap_ms": 150, "growth_kb": 0.5}
+PICO_BUDGET = {"cpu_pct": 25, "heap_kb": 60}  # besides, for up to 12 cells
 LEAST_BLOCK_KB = 4.096
 DEFAULT_BOARDS = {
     "uf2": ["pico-forward-12s", "pico-passive-12s"],
@@ -108,7 +109,9 @@ if __name__ == "__main__":
     boards, missed = arguments.boards or usual, False
     jobs = [(Images(arguments.uf2, arguments.dfu), name) for name in boards]
     for name, figures in zip(boards, in_parallel(measure, jobs), strict=True):
-        over = [key for key, most in BUDGET.items() if figures[key] > most]
+        file = load_board(name).file
+        budget = BUDGET | (PICO_BUDGET if file.mcu == "pico" and file.cells <= 12 else {})
+        over = [key for key, most in budget.items() if figures[key] > most]
         over += ["block_kb"] * (figures["block_kb"] < LEAST_BLOCK_KB)
         verdict = "OVER: " + ", ".join(over) if over else "within budget"
         print(name, json.dumps(figures), verdict, flush=True)

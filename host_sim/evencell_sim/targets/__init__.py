@@ -41,7 +41,9 @@ def open_target(
         from evencell_sim.targets.emulated import lock_step_target
         from evencell_sim.virtual.emulators.board import Images
 
-        yield lock_step_target(Images(uf2, dfu), scenario)
+        target = lock_step_target(Images(uf2, dfu), scenario)
+        target.name = name
+        yield target
     elif name == "wired":
         from evencell_sim.targets.wired import WiredTarget
 

@@ -13,10 +13,10 @@ from evencell_sim.errors import InputError, LinkError
 from evencell_sim.targets.host import Target
 from evencell_sim.targets.linked import LinkedTarget
 from evencell_sim.virtual.emulators.board import EmulatedBoard, Images, make_mcu
+from evencell_sim.virtual.emulators.mcu import DEAD_S
 
 _STATUS_EVERY_S = 1.0
 _PATIENCE_S = 3.0  # of the board's time; a request to a board that is resetting is lost
-_DEAD_S = 30.0  # longer than a hang, the watchdog, the rescue window and a boot together
 
 
 class EmulatedTarget(LinkedTarget):
@@ -83,8 +83,8 @@ class EmulatedTarget(LinkedTarget):
         for parts in (unframe(line.strip(b"\r")) for line in whole):
             if parts and parts[1] == self._sequence and self._request:
                 self._take(parts[2].partition(" "))
-        if mcu.time_s - self._heard_s > _DEAD_S:
-            raise LinkError(f"emulator: the firmware has not answered for {_DEAD_S:g} s")
+        if mcu.time_s - self._heard_s > DEAD_S:
+            raise LinkError(f"emulator: the firmware has not answered for {DEAD_S:g} s")
 
     def _take(self, reply: tuple[str, str, str]) -> None:
         if reply[0] != "OK":

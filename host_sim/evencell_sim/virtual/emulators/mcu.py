@@ -11,7 +11,7 @@ from evencell_sim.virtual.wiring import Wiring
 
 NEEDS_EXTRA = 'the emulator is an extra: run pip install ".[emulator]" in the checkout'
 _RETRY_S = 2.0  # longer than a save or a start takes
-_PATIENCE_S = 20.0  # longer than a hang, the watchdog, the rescue window and a boot together
+DEAD_S = 30.0  # longer than a hang, the watchdog, the rescue window and a boot together
 
 
 class EmulatedMcu:
@@ -64,7 +64,7 @@ class EmulatedMcu:
             self.step()
 
     def link(self) -> Link:
-        return Link(self, "emulator", _RETRY_S, _PATIENCE_S, lambda: self.time_s)
+        return Link(self, "emulator", _RETRY_S, DEAD_S, lambda: self.time_s)
 
     def write(self, data: bytes) -> None:
         self._to_board += data

@@ -33,9 +33,11 @@ class Scope:
 
     def look(self) -> None:
         time_s, gates = self._clock(), self.now.gates
-        if self._switching(self.now):
+        if any(group.running() for group in gates):
+            # Relays alone move no charge, but may still do harm.
+            lasted_s = (time_s - self._since_s) * self._switching(self.now)
             key = tuple(tuple(vars(group).values()) for group in gates)
-            self._lasted_s[key] = self._lasted_s.get(key, 0.0) + time_s - self._since_s
+            self._lasted_s[key] = self._lasted_s.get(key, 0.0) + lasted_s
             self._gates[key] = gates
         self._total_s += time_s - self._since_s
         self.now, self._since_s = self._outputs(), time_s
@@ -45,7 +47,8 @@ class Scope:
         self.look()
         drive, lasted_s = self._outputs(), self._lasted_s
         ranked = [self._gates[key] for key in sorted(lasted_s, key=lambda key: -lasted_s[key])]
-        drive.gates = ranked[0] if ranked else drive.gates
+        if any(lasted_s.values()):
+            drive.gates = ranked.pop(0)
         share = sum(lasted_s.values()) / self._total_s if self._total_s else 0.0
         self._lasted_s, self._gates, self._total_s = {}, {}, 0.0
-        return Shown(drive, share, ranked[1:])
+        return Shown(drive, share, ranked)

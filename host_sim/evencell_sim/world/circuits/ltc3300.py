@@ -48,7 +48,10 @@ class Ltc3300Spec(Spec):
         ]
 
     def connections(self, units: int) -> list[str]:
-        return ["Each cell's flyback as in the LTC3300-1's datasheet"]
+        return [
+            "Each cell's flyback as in the LTC3300-1's datasheet",
+            "Do not build this yet: the simulator's model of the upper LTC3300 is wrong",
+        ]
 
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
         if units < 6 or span > 1:
