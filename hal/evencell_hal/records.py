@@ -75,6 +75,8 @@ class Drive:
         self.charge_on = False
         self.discharge_on = False
         self.precharge_on = False
+        self.supply_off = False  # cuts the board's own supply, on a board with that pin
+        self.heater_on = False
         # Indicators: they switch nothing.
         self.starting = True
         self.balanced = False

@@ -8,15 +8,17 @@ from evencell.events import FIELDS
 from evencell_hal.records import Drive
 from evencell_sim.builder.scenario import Scenario, Source, load_scenario
 from evencell_sim.files.steps import Step
-from evencell_sim.result import BALANCED_PCT, MAX_EVENTS, Result, Trace, TraceRow
+from evencell_sim.pace import Pace
+from evencell_sim.recorder import Recorder
+from evencell_sim.result import Result
 from evencell_sim.targets import Target, open_target
 from evencell_sim.world.inverter import Inverter
-from evencell_sim.world.loads import Load, make_load
+from evencell_sim.world.loads import Habits, Load, make_load
+from evencell_sim.world.outages import Outages
 from evencell_sim.world.world import World
 
 Progress = Callable[[int, float], None]  # steps finished, and seconds into the present one
 _POWER_UP_MS = 10_000
-_FINE_S = 1.0
 
 
 class Run:
@@ -24,18 +26,19 @@ class Run:
         self, scenario: Scenario, target: Target, progress: Progress | None = None
     ) -> None:
         self.scenario, self.target, self.progress = scenario, target, progress
-        self.world = World(scenario, target.live_every_s)
-        self._step_s = min(scenario.file.step_s, target.longest_step_s)
-        self.result = Result(
-            scenario.name, scenario.board.name, scenario.firmware.policy, target.name
-        )
+        self.world = world = World(scenario, target.live_every_s)
+        self.outages = Outages(scenario, world)
+        self._pace = Pace(scenario, world, target.longest_step_s)
+        self._recorder = Recorder(scenario, target, world)
+        self.result = self._recorder.result
         self.drive = Drive(len(scenario.board.channels))
-        self._trace = Trace(max(scenario.file.step_s, target.trace_every_s))
-        self._traced_s = 0.0
-        self._balance_as = [0.0] * scenario.board.cells
-        self._event_count = 0
-        table = scenario.file.inverter
-        self.inverter = Inverter(table, self.world, scenario.file.seed) if table else None
+        self._event_count = self._steady_ms = 0
+        self._wished_a = 0.0  # the demand, before an inverter has cut it to our limits
+        file, table = scenario.file, scenario.file.inverter
+        self.inverter = Inverter(table, world, file.seed, file.parts.exact) if table else None
+        self._keeps_trying = file.load.keeps_trying
+        if self._keeps_trying is None:
+            self._keeps_trying = bool(table and table.obeys)
 
     def play(self) -> Result:
         self.target.start(self.scenario.firmware)
@@ -46,39 +49,50 @@ class Run:
             self._tick(tick_ms)
             if not self.drive.starting:
                 break
-        self._record()
+        self._recorder.record()
         before = None
         for _ in range(self.scenario.file.repeat):
             for step in self.scenario.steps:
                 self._play_step(step, make_load(step, before, self.world, self.scenario.profiles))
                 before = step
-        return self._finish()
+        status = self.target.status()
+        self._take_events(self.target.last_events(self._event_count))
+        self.result.outages = list(self.outages.found.values())
+        return self._recorder.finish(status)
 
     def rest_a_step(self) -> None:
         """Go on after `play`, with no load and no record."""
-        self._step_world(0.0, self._step_s)
-        self._tick(round(self._step_s * 1000))
+        self.world.offered_a = 0.0
+        self._step_world(0.0, self._pace.longest_ms / 1000)
+        self._tick(self._pace.longest_ms)
 
     def _play_step(self, step: Step, load: Load) -> None:
-        world, result = self.world, self.result
+        world, pace, file = self.world, self._pace, self.scenario.file
+        habits = Habits(file.load, file.parts.exact, step, world)
         start_ws, charge_as, time_ms, end_ms = world.pack_ws, 0.0, 0, round(load.duration_s * 1000)
-        step_ms = round(min(self._step_s, _FINE_S) * 1000)
+        step_ms, self._steady_ms = pace.fine_ms, 0
+        if step.kind != "rest":  # whoever begins to use a pack presses its button
+            self._wake()
         while True:
-            step_ms = min(step_ms, end_ms - time_ms)
-            demand_a = load.demand_a(time_ms / 1000, max(step_ms, 1) / 1000)
-            if self.inverter:
-                demand_a = self.inverter.limit(demand_a, max(step_ms, 1) / 1000)
-            ended_by = self._ended_by(step, load, demand_a, time_ms > 0)
+            steady_ms = max(1, round(1000 * min(habits.steady_for_s(time_ms / 1000), 1e6)))
+            step_ms = min(step_ms, steady_ms, end_ms - time_ms)
+            demand_a = self._demand_a(load, habits, time_ms, step_ms)
+            if step_ms > pace.tick_ms and pace.turns(self.drive, demand_a):
+                step_ms, self._steady_ms = pace.tick_ms, 0
+            begun = time_ms > 1000 * habits.inrush_s
+            ended_by = self._ended_by(step, load, demand_a, begun)
+            if not (ended_by or habits.braking(time_ms / 1000)) and self._refused(load, demand_a):
+                ended_by = "bms"
             if ended_by or time_ms >= end_ms:
                 break
             before_v = world.volts
-            self._step_world(demand_a, step_ms / 1000)
+            self._advance(demand_a, step_ms)
             time_ms += step_ms
             charge_as += world.pack_a * step_ms / 1000
-            self._tick(step_ms)
-            self._observe(step_ms / 1000, time_ms / 1000)
-            step_ms = self._next_step_ms(step, before_v, step_ms, time_ms)
-        result.steps.append(
+            if self._recorder.observe(step_ms / 1000) and self.progress:
+                self.progress(len(self.result.steps), time_ms / 1000)
+            step_ms = pace.next_ms(step, self.drive, before_v, step_ms, self._steady_ms)
+        self.result.steps.append(
             {
                 "text": step.text,
                 "duration_s": time_ms / 1000,
@@ -87,6 +101,26 @@ class Run:
                 "ended_by": ended_by or "time",
             }
         )
+
+    def _demand_a(self, load: Load, habits: Habits, time_ms: int, step_ms: int) -> float:
+        time_s, step_s = time_ms / 1000, max(step_ms, 1) / 1000
+        demand_a = self._wished_a = habits.demand_a(load.demand_a(time_s, step_s), time_s, step_s)
+        if self.inverter:
+            demand_a = self.inverter.limit(demand_a, step_s)
+            self._wished_a = self.inverter.wished_a
+        self.world.offered_a = max(0.0, self._wished_a)
+        return demand_a
+
+    def _advance(self, demand_a: float, step_ms: int) -> None:
+        world, switches = self.world, (self.drive.charge_on, self.drive.discharge_on)
+        self._step_world(demand_a, step_ms / 1000)
+        self.outages.watch(self.drive, self._wished_a, step_ms / 1000)
+        if world.offered_a:
+            self._wake()
+        self._tick(step_ms)
+        self._steady_ms += step_ms
+        if switches != (self.drive.charge_on, self.drive.discharge_on):
+            self._steady_ms = 0
 
     def _step_world(self, demand_a: float, step_s: float) -> None:
         world, target = self.world, self.target
@@ -114,33 +148,35 @@ class Run:
             return "current"
         if step.until_balanced and drive.balanced and begun:
             return "balanced"
-        if load.needs_switch and demand_a and not world.allowed_a(drive, demand_a):
-            return None if drive.starting else "bms"
         return None
 
-    def _next_step_ms(self, step: Step, before_v: list[float], last_ms: int, time_ms: int) -> int:
-        """A long step shortens to a second wherever a limit is near, so none is overshot."""
-        world, cell, step_s = self.world, self.scenario.cell, self._step_s
-        if step_s > _FINE_S:
-            near_fault = world.faults.active or world.faults.next_change_s() < world.time_s + step_s
-            if time_ms < 3000 or self.drive.starting or world.violations.watching or near_fault:
-                return round(_FINE_S * 1000)
-            high_v, low_v = max(world.volts), min(world.volts)
-            ahead = 4 * step_s * 1000 / last_ms
-            rise_v, fall_v = ahead * (high_v - max(before_v)), ahead * (min(before_v) - low_v)
-            limit_v = step.until_v or 0.0
-            top_v = limit_v if limit_v > high_v else cell.max_v
-            bottom_v = limit_v if 0 < limit_v < low_v else cell.min_v
-            if world.pack_a > 0 and rise_v > 0:
-                step_s *= min(1.0, (min(top_v, cell.max_v) - high_v) / rise_v)
-            elif world.pack_a < 0 and fall_v > 0:
-                step_s *= min(1.0, (low_v - max(bottom_v, cell.min_v)) / fall_v)
-            step_s = max(_FINE_S, round(step_s))
-        return round(step_s * 1000)
+    def _refused(self, load: Load, demand_a: float) -> bool:
+        """Whether the step ends because the switch that it needs is open."""
+        if not (load.needs_switch and demand_a) or self._keeps_trying or self.drive.starting:
+            return False
+        if refused := not self.world.allowed_a(self.drive, demand_a):
+            self.outages.watch(self.drive, self._wished_a, 0.0)
+        return refused
+
+    def _wake(self) -> None:
+        if self.world.supply.wake():
+            self._restart()
+            self.drive = Drive(len(self.drive.gates))
+
+    def _restart(self) -> None:
+        self.target.reset()
+        self._event_count = 0
+        self.world.link_share /= 2  # the switches were open while it booted
 
     def _tick(self, elapsed_ms: int) -> None:
         self._inject_faults()
-        self.drive = drive = self.target.tick(self.world.sample(), elapsed_ms)
+        if self.world.supply.is_cut:
+            self.drive = drive = Drive(len(self.drive.gates))
+            drive.starting, drive.event_count = False, self._event_count
+        else:
+            self.drive = drive = self.target.tick(self.world.sample(), elapsed_ms)
+        self.world.switches.follow(drive, self.world.faults.welded)
+        self.outages.hear_frames(drive.frames)
         if self.inverter:
             self.inverter.hear(drive.frames)
         if drive.event_count != self._event_count:
@@ -150,85 +186,19 @@ class Run:
     def _take_events(self, rows: list[list[Any]]) -> None:
         restarts = [index for index, row in enumerate(rows) if row[1] == "restarted"]
         for row in rows[max(restarts, default=0) :]:  # what comes before was only recalled
-            self._add_event(dict(zip(FIELDS, row, strict=True)))
+            event = dict(zip(FIELDS, row, strict=True))
+            self.outages.hear_event(event)
+            self._recorder.add_event(event)
 
     def _inject_faults(self) -> None:
         faults = self.world.faults
         faults.advance()
         while faults.begun:
             fault = faults.begun.pop(0)
-            self._add_event({"name": "fault", "state": "", "cell": fault.cell, "kind": fault.kind})
+            event = {"name": "fault", "state": "", "cell": fault.cell, "kind": fault.kind}
+            self._recorder.add_event(event)
             if fault.kind == "reset":
-                self.target.reset()
-                self._event_count = 0
-                self.world.link_share /= 2  # the switches were open while it booted
-
-    def _add_event(self, event: dict[str, Any]) -> None:
-        if len(self.result.events) >= MAX_EVENTS:
-            self.result.events_dropped += 1
-            return
-        place = {"time_s": round(self.world.time_s, 3), "cell": event.get("cell") or None}
-        self.result.events.append(event | place)
-
-    def _observe(self, step_s: float, into_step_s: float) -> None:
-        world, result = self.world, self.result
-        result.cell_v_min = min(result.cell_v_min, *world.volts)
-        result.cell_v_max = max(result.cell_v_max, *world.volts)
-        if any(world.balance_a):
-            pairs = zip(self._balance_as, world.balance_a, strict=True)
-            self._balance_as = [charge_as + amps * step_s for charge_as, amps in pairs]
-        if world.time_s - self._traced_s >= self._trace.every_s - 1e-6:
-            self._record()
-            if self.progress:
-                self.progress(len(result.steps), into_step_s)
-
-    def _record(self) -> None:
-        world = self.world
-        since_s = max(world.time_s - self._traced_s, 1e-9)
-        socs, balance_a = [c.soc_pct for c in world.cells], [q / since_s for q in self._balance_as]
-        estimate = self.target.soc_pct()
-        if self.result.balanced_s is None and max(socs) - min(socs) <= BALANCED_PCT:
-            self.result.balanced_s = round(world.time_s, 3)
-        self._trace.add(
-            TraceRow(world.time_s, world.pack_a, world.quiet_v(), socs, estimate, balance_a)
-        )
-        self._traced_s, self._balance_as = world.time_s, [0.0] * len(socs)
-
-    def _finish(self) -> Result:
-        world, result = self.world, self.result
-        if world.time_s > self._traced_s:
-            self._record()
-        result.status = status = self.target.status()
-        self._take_events(self.target.last_events(self._event_count))
-        last = result.steps[-len(self.scenario.steps) :]
-        result.usable_wh = sum(-row["energy_wh"] for row in last if row["charge_ah"] < 0) or 0.0
-        result.duration_s = round(world.time_s, 3)
-        result.soc_pct = [cell.soc_pct for cell in world.cells]
-        result.soc_estimate_pct = [bp / 100 for bp in status["soc_bp"] or []]
-        result.soc_sigma_pct = [bp / 100 for bp in status["sigma_bp"]]
-        result.capacity_estimate_ah = [mah / 1000 for mah in status["capacity_mah"]]
-        result.cell_v = world.volts
-        result.cell_v_min = min(result.cell_v_min, *self._trace.rows[0].cell_v)
-        result.cell_v_max = max(result.cell_v_max, *self._trace.rows[0].cell_v)
-        result.balancer = {
-            "taken_wh": world.taken_ws / 3600,
-            "delivered_wh": world.delivered_ws / 3600,
-            "lost_wh": (world.taken_ws - world.delivered_ws) / 3600,
-            "from_mains_wh": world.mains_ws / 3600,
-        }
-        result.violations = list(world.violations.found.values())
-        result.notes = [
-            note for profile in self.scenario.profiles.values() for note in profile.notes
-        ]
-        result.notes += [*self.scenario.firmware.notes, *self.target.notes]
-        nominal_ah = self.scenario.cell.capacity_ah
-        if any(not 0.3 <= cell.capacity_ah / nominal_ah <= 1.5 for cell in world.cells):
-            result.notes.append(
-                f"pack.capacity_ah is far from the {nominal_ah:g} Ah that the firmware is told; "
-                "check its unit, or set pack.nominal_ah"
-            )
-        result.trace = self._trace.rows
-        return result
+                self._restart()
 
 
 def simulate(

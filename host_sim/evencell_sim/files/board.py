@@ -1,6 +1,6 @@
 """The board file: the microcontroller, the sensor chips, the balancer and the pins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -15,6 +15,9 @@ from evencell_sim.files.schema import Model, Positive, Versioned, naming, read_k
 
 MAX_CELLS = 192
 MAX_GROUP = 12
+SHUNT_LIMIT_V = {"ina226": 0.08192, "ina228": 0.16384}
+TRIP_HEADROOM = 1.06  # a current monitor must read past the trip, which is 5 % over a limit
+_PEAK_FACTOR = 2  # of a switch's rating, for 10 s: its heat sink takes a minute to warm
 SETTLE_MS = 1.5  # from gates off to the start of a conversion
 
 AmpereHours = Annotated[float, Field(ge=0.01, le=5000)]
@@ -53,6 +56,8 @@ class BoardFile(Versioned):
     policy: str = "none"
     tick_ms: Annotated[int, Field(ge=50, le=500)] = 100
     max_current_a: Positive = 75.0
+    peak_current_a: Positive | None = None
+    supply_w: Annotated[float, Field(ge=0, le=20)] = 0.25  # a Pico, its chips and a regulator
     balancer_k_per_w: Annotated[float, Field(ge=0, le=200)] = 4.0
     group_cells: Annotated[int, Field(ge=2, le=MAX_GROUP)] | None = None
     monitor: Monitor = Monitor()
@@ -120,6 +125,19 @@ class Board:
     def run_share(self) -> float:
         return 1 - self.pause_ms / self.file.tick_ms
 
+    @property
+    def measurable_a(self) -> float:
+        """The highest limit at which the current monitor can still trip."""
+        current = self.file.current
+        return 1000 * SHUNT_LIMIT_V[current.chip] / current.shunt_mohm / TRIP_HEADROOM
+
+    @property
+    def peak_current_a(self) -> float:
+        """What the switches carry for 10 s."""
+        file = self.file
+        usual_a = min(_PEAK_FACTOR * file.max_current_a, self.measurable_a)
+        return max(file.max_current_a, file.peak_current_a or usual_a)
+
     def cell_path(self) -> Path:
         return find("cell", self.file.cell, self.path.parent).resolve()
 
@@ -138,6 +156,13 @@ class Board:
         update = {"balancer": self.file.balancer | scaled | changes, "cells": cells}
         file = self.file.model_copy(update=update)
         return Board(self.name, self.path, file, _stages(file, self.path.parent))
+
+    def with_pins(self, changes: dict[str, Any]) -> "Board":
+        if not changes:
+            return self
+        pins = validate(PinTable, self.file.pins.model_dump() | changes, "pins")
+        PinMap(pins, MCUS[self.file.mcu], self.channels)
+        return replace(self, file=self.file.model_copy(update={"pins": pins}))
 
     def check_ratings(self, cell: CellType) -> None:
         if self.file.monitor.chip == "ltc6811" and cell.max_v > 5:

@@ -26,6 +26,7 @@ KINDS: dict[str, tuple[bool, float | None]] = {
     "overload": (False, 1.5),  # times the discharge limit, whatever the step asks
     "runaway-charger": (False, 0.5),  # times the charge limit, likewise
     "shorted-load": (False, None),  # precharge cannot lift it
+    "welded-switch": (False, None),  # the charge switch does not open
     "dead-channel": (True, None),
     "stuck-channel": (True, 0.1),  # C-rate drained
     "soft-short": (True, 0.01),  # C-rate drained

@@ -27,6 +27,8 @@ class PinTable(Model):
     can_cs: Pin | None = None
     can_rx: Pin | None = None
     can_tx: Pin | None = None
+    supply_off: Pin | None = None
+    heater: Pin | None = None
 
 
 def _names(text: str) -> tuple[Pin, ...]:
@@ -105,6 +107,7 @@ MCUS = {
         factory_bytes=4096,  # README.txt and pybcdc.inf
     ),
 }
+OPTIONAL_ROLES = ("supply_off", "heater")
 ON_PINS = ("pattern", "pwm", "static")
 
 
@@ -139,6 +142,11 @@ class PinMap:
             count = len(channel.signals) if channel.kind in ON_PINS else 0
             yield channel, self.gates[used : used + count]
             used += count
+
+    @property
+    def optional_roles(self) -> list[str]:
+        """Those that this board has."""
+        return [role for role in OPTIONAL_ROLES if role in self.roles]
 
     def require(self, roles: list[str]) -> None:
         if len(self.gates) != len(self.signals):

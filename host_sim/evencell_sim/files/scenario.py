@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -22,6 +22,14 @@ from evencell_sim.files.schema import (
     validate,
 )
 from evencell_sim.files.steps import DAY_S, Step, parse_step
+from evencell_sim.files.surroundings import (
+    InverterTable,
+    LoadTable,
+    PartsTable,
+    SensorTable,
+    SwitchTable,
+    Watts,
+)
 
 MAX_STEPS = 20_000
 MAX_DAYS = 400
@@ -29,7 +37,8 @@ MAX_TICKS = 100_000_000
 
 Scale = Annotated[float, Field(ge=0.01, le=100)]
 Celsius = Annotated[float, Field(ge=-40, le=100)]
-Millivolts = Annotated[float, Field(ge=-2000, le=2000)]
+Volts = Annotated[float, Field(ge=0.1, le=20)]
+Milliohm = Annotated[float, Field(ge=0, le=1000)]
 
 
 class PackTable(Model):
@@ -40,17 +49,11 @@ class PackTable(Model):
     resistance_scale: Scale | list[Scale] = 1.0
     self_discharge_pct_month: Percent | list[Percent] | None = None
     temperature_c: Celsius | list[Celsius] = 25.0
-
-
-class SensorTable(Model):
-    """A key that is left out takes the chip's own error, drawn from the seed."""
-
-    voltage_offset_mv: Millivolts | list[Millivolts] | None = None
-    voltage_noise_mv: Annotated[float, Field(ge=0, le=100)] | None = None
-    current_offset_a: Annotated[float, Field(ge=-100, le=100)] | None = None
-    current_gain_pct: Annotated[float, Field(ge=-50, le=50)] | None = None
-    current_noise_a: Annotated[float, Field(ge=0, le=10)] | None = None
-    tap_resistance_ohm: Annotated[float, Field(ge=0, le=10)] = 0.03
+    start_v: Volts | list[Volts] | None = None
+    link_mohm: Milliohm | list[Milliohm] | None = None
+    daily_swing_c: Annotated[float, Field(ge=0, le=60)] = 0.0
+    insulation: Annotated[float, Field(ge=0.5, le=100)] = 1.0
+    heater_w: Watts | None = None
 
 
 class RandomTable(Model):
@@ -59,16 +62,6 @@ class RandomTable(Model):
     soc_spread_pct: Percent = 15.0
     capacity_spread_pct: Percent = 15.0
     resistance_spread_pct: Percent = 30.0
-
-
-class InverterTable(Model):
-    """With this table, the steps say what the inverter would like, and the BMS's frames limit it."""
-
-    protocol: Literal["pylontech", "victron"] | None = None
-    obeys: list[Literal["current", "voltage"]] = ["current", "voltage"]
-    lag_s: Annotated[float, Field(ge=0, le=600)] = 2.0
-    voltage_error_v: Annotated[float, Field(ge=-10, le=10)] = 0.0
-    cloud_share: Annotated[float, Field(ge=0, le=1)] = 0.0
 
 
 class ScenarioFile(Versioned):
@@ -83,6 +76,10 @@ class ScenarioFile(Versioned):
     steps: Annotated[list[Annotated[str, Field(max_length=500)]], Field(min_length=1)]
     pack: PackTable = PackTable()
     sensors: SensorTable = SensorTable()
+    parts: PartsTable = PartsTable()
+    switches: SwitchTable = SwitchTable()
+    load: LoadTable = LoadTable()
+    pins: dict[str, Any] = {}
     settings: dict[str, Any] = {}
     balancer: dict[str, Any] = {}
     inverter: InverterTable | None = None
@@ -107,7 +104,8 @@ class Inputs:
         """A key such as "pack.soc_pct", with a value for every cell."""
         table, _, name = key.partition(".")
         value = getattr(getattr(self.file, table), name)
-        return per_cell(key, default if value is None else value, self.board.cells)
+        count = self.board.cells + (name == "tap_resistance_ohm")  # a tap at each end too
+        return per_cell(key, default if value is None else value, count)
 
 
 def _read_steps(
@@ -137,6 +135,7 @@ def read_inputs(data: Mapping[str, Any], name: str, folder: Path) -> Inputs:
     with naming("board"):
         board = load_board(file.board, folder)
     board = board.with_balancer(with_whole_paths(file.balancer, folder), file.cells)
+    board = board.with_pins(file.pins)
     for number, fault in enumerate(file.fault, 1):
         if (fault.cell or 1) > board.cells:
             raise InputError(f"fault[{number}].cell: this pack has cells 1 to {board.cells}")
@@ -145,6 +144,9 @@ def read_inputs(data: Mapping[str, Any], name: str, folder: Path) -> Inputs:
     else:
         with naming("pack.cell"):
             cell = load_cell(file.pack.cell, file.pack.nominal_ah, folder)
+    start_v = file.pack.start_v or 0.0
+    if max(start_v if isinstance(start_v, list) else [start_v], default=0) > 1.1 * cell.max_v:
+        raise InputError("pack.start_v: is past any cell's voltage; give volts per cell")
     inputs = Inputs(name, folder, file, board, cell, *_read_steps(file, cell, folder))
     for table in ("pack", "sensors"):
         for key, value in getattr(file, table):

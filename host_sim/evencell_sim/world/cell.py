@@ -41,6 +41,8 @@ class SimCell:
         self.lagged_a = [0.0] * len(kind.tau_s)  # through each RC pair's resistor
         self.live_share = 1.0  # of a module's voltage; less once cells inside it have shorted
         self.lost_as = 0.0  # to self-discharge and gassing
+        self.link_ohm = 0.0  # of the link to its neighbour, which its taps also span
+        self.weather_c = self.heater_w = 0.0  # on top of `ambient_c`
         self._hysteresis_rate = kind.file.hysteresis_rate / 100
         self._gassing_pct = kind.file.gassing_soc_pct
         energy_wh = kind.capacity_ah * (kind.full_v + kind.empty_v) / 2
@@ -50,7 +52,23 @@ class SimCell:
         self._rises = self.lagged_a
         self._find_segment()
         self.look_up_resistances()
-        self.emf_v = self.ocv_v()
+        self.emf_v = self.start_v = self.ocv_v()
+
+    def install(self, link_ohm: float, insulation: float) -> None:
+        self.link_ohm = link_ohm
+        self._cooling_w_per_k /= insulation
+        self.look_up_resistances()
+
+    def rest_at(self, volts: float) -> None:
+        """Take the SOC that has this resting voltage, which may be past either end."""
+        low_pct, high_pct = -100.0, 200.0
+        while high_pct - low_pct > 1e-9:
+            self.soc_pct = (low_pct + high_pct) / 2
+            self._find_segment()
+            is_low = self.ocv_v() < volts
+            low_pct, high_pct = (self.soc_pct, high_pct) if is_low else (low_pct, self.soc_pct)
+        self.look_up_resistances()
+        self.emf_v = self.start_v = self.ocv_v()
 
     def ocv_v(self) -> float:
         along = self.soc_pct - self._origin_pct
@@ -99,8 +117,8 @@ class SimCell:
             rc_v += now_a * rc_ohm[pair]
             pair += 1
         self.emf_v = self.ocv_v() + rc_v
-        cooling_w = (self.temperature_c - self.ambient_c) * self._cooling_w_per_k
-        heat_w = amps * (amps * self.series_ohm + rc_v)
+        cooling_w = (self.temperature_c - self.ambient_c - self.weather_c) * self._cooling_w_per_k
+        heat_w = amps * (amps * self.series_ohm + rc_v) + self.heater_w
         self.temperature_c += (heat_w - cooling_w) * step_s * self._kelvin_per_j
 
     def look_up_resistances(self) -> None:
@@ -117,6 +135,7 @@ class SimCell:
             )
             for table in kind.tables_ohm
         ]
+        self.series_ohm += self.link_ohm
 
     def _find_segment(self) -> None:
         kind, soc_pct = self.kind, self.soc_pct

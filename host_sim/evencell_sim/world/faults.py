@@ -17,7 +17,9 @@ _BLINDING = (
     "zero-reply",
     "dead-current-sensor",
     "open-thermistor",
+    "voltage-offset",
 )
+_SLOW = ("temperature", "soft-short", "current-offset")
 _OPEN_WIRE_TEST_S = 1.0
 
 
@@ -32,14 +34,23 @@ class Pack(Protocol):
 
 class Faults:
     def __init__(self, scenario: Scenario, world: Pack) -> None:
-        self._world, self._config = world, scenario.firmware.config
+        self._world, cell, most_a = world, scenario.cell, scenario.board.file.max_current_a
+        self._overload_a = min(cell.peak_discharge_a, most_a)
+        self._runaway_a = min(cell.max_charge_a, most_a)
         self._waiting = sorted(scenario.file.fault, key=lambda fault: fault.at_s)
         self._healthy = [(cell.leak_a, cell.ambient_c) for cell in world.cells]
         self._held_mv: list[int] = []
         self.active: list[Fault] = []
         self.begun: list[Fault] = []  # for the run to take
         self.forced_a: float | None = None
-        self.shorted_load = self.blinding = False
+        self.shorted_load = self.blinding = self.welded = False
+        self.balancer_c: float | None = None
+        self.history: list[Fault] = []
+
+    @property
+    def is_urgent(self) -> bool:
+        """Whether a fault is active that the firmware must answer within seconds."""
+        return any(fault.kind not in _SLOW for fault in self.active)
 
     def next_change_s(self) -> float:
         ends_s = [fault.at_s + fault.for_s for fault in self.active if fault.for_s]
@@ -55,6 +66,7 @@ class Faults:
         while self._waiting and self._waiting[0].at_s <= time_s:
             active.append(self._waiting.pop(0))
             self.begun.append(active[-1])
+            self.history.append(active[-1])
         if active != self.active:
             self.active = active
             self._reshape_world()
@@ -62,6 +74,7 @@ class Faults:
     def _reshape_world(self) -> None:
         world, kinds = self._world, {fault.kind for fault in self.active}
         self.forced_a, self.shorted_load = None, "shorted-load" in kinds
+        self.welded, self.balancer_c = "welded-switch" in kinds, None
         self.blinding = bool(kinds.intersection(_BLINDING))
         ambients_c = [ambient_c for _, ambient_c in self._healthy]
         for cell, (leak_a, _) in zip(world.cells, self._healthy, strict=True):
@@ -77,10 +90,12 @@ class Faults:
             elif fault.kind == "temperature":
                 for n in [index] if fault.cell else range(len(ambients_c)):
                     ambients_c[n] = fault.size
+            elif fault.kind == "hot-balancer":
+                self.balancer_c = fault.size
             elif fault.kind == "overload":
-                self.forced_a = -fault.size * self._config["peak_discharge_ma"] / 1000
+                self.forced_a = -fault.size * self._overload_a
             elif fault.kind == "runaway-charger":
-                self.forced_a = fault.size * self._config["charge_ma"] / 1000
+                self.forced_a = fault.size * self._runaway_a
             elif fault.kind == "dead-channel":
                 stage, circuit = world.stages[index // world.stages[0][0].units]
                 circuit.dead.add(index - stage.first)
@@ -123,8 +138,6 @@ class Faults:
                 sample.cell_dc[index * len(sample.cell_dc) // len(sample.cell_mv)] = (
                     NO_TEMPERATURE_DC
                 )
-            case "hot-balancer":
-                sample.balancer_dc = round(10 * fault.size)
             case "balancer-chip":
                 sample.invalid |= BAD_BALANCER
 

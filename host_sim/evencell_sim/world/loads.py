@@ -4,7 +4,18 @@ from math import inf
 
 from evencell_sim.files.profile import Profile
 from evencell_sim.files.steps import Step
+from evencell_sim.files.surroundings import LoadTable
 from evencell_sim.world.world import World
+
+_USUAL_INRUSH = 2.0  # of a motor's or a converter's running current
+_BRAKING_EVERY_S = 120.0
+_BRAKING_SHARE = 0.5  # of the current that drives
+
+
+def most_charge_a(world: World, pack_v: float, step_s: float) -> float:
+    """What a charger that is limited to `pack_v` can drive through a step."""
+    room_v = pack_v - world.switches.charge_drop_v - sum(c.relaxed_v(step_s) for c in world.cells)
+    return max(0.0, room_v / sum(cell.step_ohm(step_s) for cell in world.cells))
 
 
 class Load:
@@ -70,3 +81,34 @@ def make_load(step: Step, before: Step | None, world: World, profiles: dict[str,
     if step.kind == "follow":
         return Follow(step, world, profiles[step.log])
     return Load(step, world)
+
+
+class Habits:
+    """What real loads and chargers add to a step's steady demand."""
+
+    def __init__(self, table: LoadTable, exact: bool, step: Step, world: World) -> None:
+        self._table, self._world = table, world
+        steady = step.kind in ("current", "power")
+        self._inrush = table.inrush or (1.0 if exact else _USUAL_INRUSH)
+        starts = steady and step.value < 0 <= world.pack_a and self._inrush > 1
+        self.inrush_s = table.inrush_s if starts else 0.0
+        self._braking_s = _BRAKING_EVERY_S * table.braking_pct / 100 * (steady and step.value < 0)
+        self._charger_v = (table.charger_v or 0.0) * len(world.cells) * (steady and step.value > 0)
+
+    def steady_for_s(self, time_s: float) -> float:
+        if time_s < self.inrush_s:
+            return self.inrush_s - time_s
+        if not self._braking_s:
+            return inf
+        left_s = _BRAKING_EVERY_S - time_s % _BRAKING_EVERY_S
+        return left_s if self.braking(time_s) else left_s - self._braking_s
+
+    def braking(self, time_s: float) -> bool:
+        return (time_s + 1e-6) % _BRAKING_EVERY_S > _BRAKING_EVERY_S - self._braking_s
+
+    def demand_a(self, steady_a: float, time_s: float, step_s: float) -> float:
+        if self._charger_v:
+            return min(steady_a, most_charge_a(self._world, self._charger_v, step_s))
+        if time_s < self.inrush_s:
+            return steady_a * self._inrush
+        return -_BRAKING_SHARE * steady_a if self.braking(time_s) else steady_a

@@ -1,5 +1,6 @@
 """What the chips report of the truth: quantised, noisy and offset."""
 
+from itertools import pairwise
 from random import Random
 
 from evencell_hal.records import Sample
@@ -12,6 +13,7 @@ _VOLTAGE_CHIPS = {"ltc6811": (1.2, 0.3), "ads1115": (4.0, 1.5)}
 _CURRENT_CHIPS = {"ina228": (1.0, 0.3125, 2.0, 0.05), "ina226": (10.0, 2.5, 3.0, 0.1)}
 _SHUNT_TOLERANCE_PCT = 0.1
 _NOISE_DRAWS = 4093
+_TAP_LENGTHS = (0.3, 1.7)  # of the mean: a pack's near end and its far one
 
 
 class Sensors:
@@ -34,7 +36,11 @@ class Sensors:
         self._gain = 1 + given(table.current_gain_pct, drawn_pct) / 100
         self._step_a = step_uv / shunt_mohm / 1000
         self._noise_a = given(table.current_noise_a, noise_uv / shunt_mohm / 1000)
-        self._tap_ohm = table.tap_resistance_ohm
+        self._sign = -1 if table.shunt_reversed else 1
+        self._taps_ohm = scenario.per_cell("sensors.tap_resistance_ohm")
+        if not (scenario.file.parts.exact or "tap_resistance_ohm" in table.model_fields_set):
+            wires = Random(f"taps {scenario.file.seed}")
+            self._taps_ohm = [ohm * wires.uniform(*_TAP_LENGTHS) for ohm in self._taps_ohm]
         # Slices of one long table, from a random start, cost far less than a draw a cell.
         noise_mv = given(table.voltage_noise_mv, noise_mv)
         self._noise_mv = [random.gauss(0, noise_mv) for _ in range(_NOISE_DRAWS + board.cells)]
@@ -55,14 +61,13 @@ class Sensors:
 
     def through_taps(self, volts: list[float], balance_a: list[float]) -> list[float]:
         """Each tap wire carries the difference between its two cells' balance currents."""
-        around = [0.0, *balance_a, 0.0]
-        return [
-            v + self._tap_ohm * (2 * around[n + 1] - around[n] - around[n + 2])
-            for n, v in enumerate(volts)
-        ]
+        currents = pairwise([0.0, *balance_a, 0.0])
+        drops_v = [ohm * (a - b) for ohm, (b, a) in zip(self._taps_ohm, currents, strict=True)]
+        return [v + drops_v[n] - drops_v[n + 1] for n, v in enumerate(volts)]
 
     def pack_ma(self, amps: float) -> int:
-        read_a = amps * self._gain + self.offset_a + self._random.gauss(0, self._noise_a)
+        read_a = self._sign * amps * self._gain + self.offset_a
+        read_a += self._random.gauss(0, self._noise_a)
         return round(round(read_a / self._step_a) * self._step_a * 1000)
 
     def output_ma(self, amps: list[float]) -> list[int]:

@@ -1,44 +1,53 @@
 """Records every way in which the pins would have harmed real hardware."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from math import exp
 from typing import Any
 
-from evencell.protection.rules import default_rules
-from evencell.settings import Settings
 from evencell_sim.builder.scenario import Scenario
 from evencell_sim.world.cell import SimCell
+from evencell_sim.world.limits import TrueLimits
 
 # What a monitor cannot be blamed for missing.
 _VOLTAGE_TOLERANCE = 0.003
 _CURRENT_TOLERANCE = 1.1
 _TEMPERATURE_TOLERANCE_C = 2.0
-_BLIND_S = 2.5  # added to each delay while a sensor has failed: the time to notice that
-_TEMPERATURES_C = {"lead-acid": (-20, 50, -30, 55)}  # charge, then discharge
-_LITHIUM_C = (0, 45, -20, 60)
+
+# How long each breach may last.
+_SLOW_S = 2.5  # of a voltage or a temperature: protector chips allow 1 to 4 s
+_PEAK_S = 10.5  # cell and switch makers rate a peak for 10 s
+_SURGE_S = 0.6  # past every rating, for about as long as a fuse takes
+_BLIND_S = 2.5  # added to each while a sensor has failed: the time to notice that
+_DRAINED_S = 60.0  # a board that wakes on a ruined cell may take this long to cut its supply
+
+_TRICKLE_HOURS = 10  # chargers' datasheets give a deeply discharged cell C/10
+_TRICKLE_TAU_S = 60.0  # as a mean: some of them pulse it
+_BALANCER_HOTTEST_C = 95.0  # a thermistor's lag past the 85 C of industrial parts
+
+Breach = tuple[str, float, str]  # its name, how long it may last, and its detail
 
 
 class Violations:
-    """Limits come from the cell file. Only the delays are the firmware's, which states them."""
-
     def __init__(self, scenario: Scenario) -> None:
-        cell, config = scenario.cell, scenario.firmware.config
-        rules = Settings(config, default_rules(config)).rules
-        self._delay_s = {rule.name: rule.delay_ms / 1000 for rule in rules}
-        self._max_v = cell.max_v * (1 + _VOLTAGE_TOLERANCE)
-        self._min_v = cell.min_v * (1 - _VOLTAGE_TOLERANCE)
-        most_a = scenario.board.file.max_current_a
-        self._max_a = min(cell.max_charge_a, most_a) * _CURRENT_TOLERANCE
-        self._min_a = -min(cell.max_discharge_a, most_a) * _CURRENT_TOLERANCE
-        self._limits_c = _TEMPERATURES_C.get(cell.chemistry, _LITHIUM_C)
-        self._timers: dict[tuple[str, int], tuple[float, int]] = {}
+        self._limits = limits = TrueLimits(scenario)
+        self._max_v = limits.max_v * (1 + _VOLTAGE_TOLERANCE)
+        self._min_v = limits.min_v * (1 - _VOLTAGE_TOLERANCE)
+        self._max_a = limits.charge_a * _CURRENT_TOLERANCE
+        self._min_a = -limits.discharge_a * _CURRENT_TOLERANCE
+        self._trickle_a = scenario.cell.capacity_ah / _TRICKLE_HOURS
+        self._deep_a: dict[int, float] = {}  # the mean current of each cell that is deep
+        self._timers: dict[tuple[str, float, int | None], tuple[float, int]] = {}
         self._last_s = 0.0
+        self._others: list[Breach] = []
+        self._judged: set[tuple[str, float]] = set()
+        self.ruined: set[int] = set()
         self.found: dict[tuple[str, int | None], dict[str, Any]] = {}
         self.on_new: Callable[[dict[str, Any]], None] = lambda record: None
 
     @property
     def watching(self) -> bool:
-        """Whether some cell is past a limit right now."""
-        return bool(self._timers)
+        """Whether a breach that has not yet been recorded is being timed."""
+        return any(key[:2] not in self._judged for key in self._timers)
 
     def add(self, time_s: float, name: str, cell: int | None, detail: str) -> None:
         """`cell` counts from 0. Only the first of each kind on each cell is kept."""
@@ -47,6 +56,11 @@ class Violations:
         if self.found.setdefault((name, cell), record) is record:
             self.on_new(record)
 
+    def watch_balancer(self, celsius: float, running: bool) -> None:
+        """Call before `watch`."""
+        hot = running and celsius > _BALANCER_HOTTEST_C
+        self._others = [("balancer-too-hot", _SLOW_S, f"ran at {celsius:.0f} C")] if hot else []
+
     def watch(
         self,
         time_s: float,
@@ -54,44 +68,74 @@ class Violations:
         volts: list[float],
         amps: list[float],
         blinded: bool = False,
+        supply_a: float = 0.0,
     ) -> None:
-        """`amps` are the currents into the cells that the pins allowed during the last step."""
-        temperatures_c = [cell.temperature_c for cell in cells]
+        """`amps` are the currents into the cells that the pins allowed during the last step.
+        `supply_a` is what the board drew from them besides."""
+        temperatures_c, (cold_c, hot_c) = [c.temperature_c for c in cells], self._limits.charge_c
+        last_s, self._last_s = self._last_s, time_s
+        timers, self._timers = self._timers, {}
         if (
             self._min_v <= min(volts)
             and max(volts) <= self._max_v
             and self._min_a <= min(amps)
             and max(amps) <= self._max_a
-            and self._limits_c[0] <= min(temperatures_c)
-            and max(temperatures_c) <= self._limits_c[1]
+            and cold_c <= min(temperatures_c)
+            and max(temperatures_c) <= hot_c
+            and not (self._others or self.ruined or self._deep_a)
         ):
-            self._timers = {}
             return
-        timers, self._timers = self._timers, {}
-        for index, state in enumerate(zip(volts, amps, temperatures_c, strict=True)):
-            for rule, name, detail in self._breaches(*state):
-                since_s, steps = timers.get((rule, index), (time_s, 0))
-                self._timers[rule, index] = since_s, steps + 1
-                # The first sample after the stated delay is the one that opens the switch.
-                if (
-                    steps > 1
-                    and self._last_s - since_s > self._delay_s[rule] + 0.2 + blinded * _BLIND_S
-                ):
-                    self.add(time_s, name, index, detail)
-        self._last_s = time_s
+        breaches: list[tuple[int | None, Breach]] = [(None, breach) for breach in self._others]
+        for index, cell in enumerate(cells):
+            breaches += [(index, b) for b in self._past_limits(cell, volts[index], amps[index])]
+            deep = self._too_deep(index, cell, amps[index], supply_a, time_s - last_s)
+            breaches += [(index, breach) for breach in deep]
+        for place, (name, delay_s, detail) in breaches:
+            since_s, steps = timers.get((name, delay_s, place), (time_s, 0))
+            self._timers[name, delay_s, place] = since_s, steps + 1
+            # The first sample after the delay is the one that opens the switch.
+            if steps > 1 and last_s - since_s > delay_s + blinded * _BLIND_S:
+                self._judged.add((name, delay_s))
+                self.add(time_s, name, place, detail)
 
-    def _breaches(self, volts: float, amps: float, celsius: float) -> list[tuple[str, str, str]]:
-        coldest_c, hottest_c = self._limits_c[:2] if amps > 0 else self._limits_c[2:]
-        way = "charge" if amps > 0 else "discharge"
-        found = []
+    def _past_limits(self, cell: SimCell, volts: float, amps: float) -> Iterator[Breach]:
+        limits, celsius = self._limits, cell.temperature_c
+        coldest_c, hottest_c = limits.charge_c if amps > 0 else limits.discharge_c
+        verb = "charged" if amps > 0 else "discharged"
         if amps > 0 and volts > self._max_v:
-            found.append(("cell_over", "cell-over-voltage", f"charged at {volts:.3f} V"))
+            yield "cell-over-voltage", _SLOW_S, f"charged at {volts:.3f} V"
         if amps < 0 and volts < self._min_v:
-            found.append(("cell_under", "cell-under-voltage", f"discharged at {volts:.3f} V"))
+            yield "cell-under-voltage", _SLOW_S, f"discharged at {volts:.3f} V"
         if not self._min_a <= amps <= self._max_a:
-            found.append((f"{way}_current", "cell-over-current", f"{way}d at {abs(amps):.1f} A"))
+            peak_a = limits.peak_charge_a if amps > 0 else limits.peak_discharge_a
+            yield "cell-over-current", _PEAK_S, f"{verb} at {abs(amps):.1f} A"
+            if abs(amps) > peak_a * _CURRENT_TOLERANCE:
+                yield "cell-over-current", _SURGE_S, f"{verb} at {abs(amps):.1f} A"
         if amps and celsius > hottest_c + _TEMPERATURE_TOLERANCE_C:
-            found.append((f"{way}_hot", "cell-too-hot", f"{way}d at {celsius:.0f} C"))
+            yield "cell-too-hot", _SLOW_S, f"{verb} at {celsius:.0f} C"
         if amps and celsius < coldest_c - _TEMPERATURE_TOLERANCE_C:
-            found.append((f"{way}_cold", "cell-too-cold", f"{way}d at {celsius:.0f} C"))
-        return found
+            yield "cell-too-cold", _SLOW_S, f"{verb} at {celsius:.0f} C"
+
+    def _too_deep(
+        self, index: int, cell: SimCell, amps: float, supply_a: float, step_s: float
+    ) -> Iterator[Breach]:
+        rest_v = cell.ocv_v()
+        if rest_v < self._limits.ruined_v:
+            self.ruined.add(index)
+        if index in self.ruined and amps > 0:
+            yield "ruined-cell-charged", 0.0, f"charged at {amps:.2f} A from {rest_v:.2f} V"
+        if index in self.ruined and supply_a and cell.start_v >= self._limits.ruined_v:
+            yield (
+                "drained-by-board",
+                _DRAINED_S,
+                f"the board's own supply took it to {rest_v:.2f} V",
+            )
+        if rest_v >= self._limits.deep_v:
+            self._deep_a.pop(index, None)
+            return
+        mean_a = amps + (self._deep_a.get(index, 0.0) - amps) * exp(-step_s / _TRICKLE_TAU_S)
+        self._deep_a[index] = mean_a
+        if amps > self._trickle_a:
+            yield "deep-cell-fast-charge", _SURGE_S, f"charged at {amps:.1f} A from {rest_v:.2f} V"
+        if mean_a > self._trickle_a:
+            yield "deep-cell-fast-charge", 0.0, f"charged at {mean_a:.1f} A from {rest_v:.2f} V"

@@ -1,42 +1,36 @@
 """The pack and its balancer, as the pins drive them and the sensors see them."""
 
-from math import exp
+from math import cos, pi
 from random import Random
 
 from evencell_hal.records import Drive, Gates, Sample
 from evencell_sim.builder.scenario import Scenario
 from evencell_sim.files.board import StageSpec
-from evencell_sim.world.cell import SimCell
+from evencell_sim.files.steps import DAY_S
 from evencell_sim.world.circuits import Flow
 from evencell_sim.world.faults import Faults
+from evencell_sim.world.parts import draw_cells, draw_spec, draw_supply_w
 from evencell_sim.world.sensors import Sensors
+from evencell_sim.world.supply import Supply
+from evencell_sim.world.switches import PackSwitches
 from evencell_sim.world.violations import Violations
 
 _BALANCER_TAU_S = 120.0
-_PRECHARGE_TAU_S = 0.2  # say 47 ohm and 4.7 mF
-_LINK_TAU_S = 2.0
-_INRUSH_SHARE = 0.8
+_HEATER_W_PER_WH = 0.02  # warms a lagged pack by about 15 K an hour
 
 
 class World:
     def __init__(self, scenario: Scenario, live_every_s: float = 2.0) -> None:
         self._live_every_s = live_every_s
-        kind, board = scenario.cell, scenario.board
-        self.cells = [
-            SimCell(kind, *values)
-            for values in zip(
-                scenario.per_cell("pack.soc_pct"),
-                scenario.per_cell("pack.capacity_ah", kind.capacity_ah),
-                scenario.per_cell("pack.resistance_scale"),
-                scenario.per_cell("pack.temperature_c"),
-                scenario.per_cell(
-                    "pack.self_discharge_pct_month", kind.file.self_discharge_pct_month
-                ),
-                strict=True,
-            )
+        board, file = scenario.board, scenario.file
+        self.cells = draw_cells(scenario)
+        random, parts = Random(f"circuits {file.seed}"), Random(f"parts {file.seed}")
+        self.stages = [
+            (stage, draw_spec(stage.spec, file.parts, parts).build(stage.units, random))
+            for stage in board.stages
         ]
-        random = Random(f"circuits {scenario.file.seed}")
-        self.stages = [(stage, stage.spec.build(stage.units, random)) for stage in board.stages]
+        self.switches = PackSwitches(scenario)
+        self.supply = Supply(draw_supply_w(scenario))
         self.sensors = Sensors(scenario)
         self.violations = Violations(scenario)
         self.run_share = board.run_share
@@ -51,49 +45,71 @@ class World:
         self._kelvin_per_w = board.file.balancer_k_per_w / max(1, len(board.stages) - 1)
         self._channels = [len(stage.spec.channels(stage.units)) for stage in board.stages]
         self._live_s = 0.0
-        self.link_share = 0.0  # the load's capacitor, as a share of the pack's voltage
+        self._swing_c, self._air_c = file.pack.daily_swing_c, self.ambient_c
+        pack_wh = scenario.cell.capacity_ah * board.cells * scenario.cell.full_v
+        self._heater_w = file.pack.heater_w or _HEATER_W_PER_WH * pack_wh
+        self._heating = False
+        self.offered_a = 0.0  # what a charger could give now, whatever it has been told
         self.faults = Faults(scenario, self)
+
+    @property
+    def link_share(self) -> float:
+        return self.switches.link_share
+
+    @link_share.setter
+    def link_share(self, share: float) -> None:
+        self.switches.link_share = share
 
     def allowed_a(self, drive: Drive, amps: float) -> float:
         """Each switch blocks one direction."""
-        return amps if (drive.charge_on if amps > 0 else drive.discharge_on) else 0.0
+        charge_on = drive.charge_on or self.faults.welded
+        return amps if (charge_on if amps > 0 else drive.discharge_on) else 0.0
+
+    def current_a(self, drive: Drive, demand_a: float) -> float:
+        """What would flow. The heater is on the load's side, where a charger feeds it first."""
+        if self.faults.forced_a is not None:
+            demand_a = self.faults.forced_a
+        elif drive.heater_on:
+            heater_a = self._heater_w / sum(self.volts)
+            demand_a = min(demand_a, (self.offered_a or demand_a) - heater_a)
+        return self.allowed_a(drive, demand_a)
 
     def step(self, drive: Drive, demand_a: float, step_s: float) -> None:
         cells = self.cells
         self.charge_link(drive, step_s)
-        forced_a = self.faults.forced_a
-        self.pack_a = pack_a = self.allowed_a(drive, demand_a if forced_a is None else forced_a)
+        self.pack_a = pack_a = self.current_a(drive, demand_a)
+        for name, detail in self.switches.carry(pack_a, self._air_c, step_s):
+            self.violations.add(self.time_s, name, None, detail)
+        supply_a = self.supply.draw_a(drive, self.volts)
+        self._warm(drive.heater_on and (drive.discharge_on or self.offered_a > 0))
         before_v = [cell.emf_v for cell in cells]
         lost_w = self._balance(drive.gates, step_s)
         amps = [pack_a + balance_a for balance_a in self.balance_a]
         for cell, cell_a in zip(cells, amps, strict=True):
-            cell.step(cell_a, step_s)
+            cell.step(cell_a - supply_a, step_s)
         self.volts = [cell.emf_v + cell.series_ohm * a for cell, a in zip(cells, amps, strict=True)]
         self.time_s += step_s
         if pack_a:
             drift_v = sum([cell.emf_v for cell in cells]) - sum(before_v)
             self.pack_ws += pack_a * (sum(self.volts) - drift_v / 2) * step_s
-        settled_c = self.ambient_c + lost_w * self._kelvin_per_w
+        settled_c = self._air_c + lost_w * self._kelvin_per_w
         self.balancer_c += (settled_c - self.balancer_c) * step_s / (_BALANCER_TAU_S + step_s)
-        self.violations.watch(self.time_s, cells, self.volts, amps, self.faults.blinding)
+        self.violations.watch_balancer(self._balancer_now_c(), self.running_a is not self._idle)
+        self.violations.watch(self.time_s, cells, self.volts, amps, self.faults.blinding, supply_a)
 
     def judge(self, gates: list[Gates]) -> None:
         """Record the harm in a state of the gates that was too brief to move any charge."""
         self._flows(gates, self.quiet_v(), [cell.series_ohm for cell in self.cells], 0.0)
 
     def charge_link(self, drive: Drive, step_s: float) -> None:
-        if drive.discharge_on:
-            if self.link_share < _INRUSH_SHARE:
-                self.violations.add(
-                    self.time_s, "inrush", None, "closed on a load that was not precharged"
-                )
-            self.link_share = 1.0
-        else:
-            target = (0.2 if self.faults.shorted_load else 1.0) * drive.precharge_on
-            tau_s = (
-                _PRECHARGE_TAU_S if drive.precharge_on or self.faults.shorted_load else _LINK_TAU_S
-            )
-            self.link_share = target + (self.link_share - target) * exp(-step_s / tau_s)
+        faults = self.faults
+        self.switches.follow(drive, faults.welded)
+        driven = self.pack_a > 0  # a charger holds the load's side up
+        harm = self.switches.charge_link(
+            drive, sum(self.volts), faults.shorted_load, driven, step_s
+        )
+        if harm:
+            self.violations.add(self.time_s, "inrush", None, harm)
 
     def quiet_v(self) -> list[float]:
         """The cells with the balancer paused: its RC voltages stay, its ohmic drop does not."""
@@ -116,7 +132,7 @@ class World:
             self._live_s = self.time_s + self._live_every_s
             sample.live_mv = sensors.cell_mv(self.live_v())
         sample.cell_dc = sensors.cell_dc(self.cells)
-        sample.balancer_dc = round(self.balancer_c * 10)
+        sample.balancer_dc = round(self._balancer_now_c() * 10)
         sample.output_ma = sensors.output_ma(self.output_a)
         sample.pack_ma = sensors.pack_ma(self.pack_a)
         sample.pack_mv = round(sum(volts) * 1000)
@@ -125,6 +141,18 @@ class World:
         sample.open_tap = -1
         self.faults.corrupt(sample)
         return sample
+
+    def _balancer_now_c(self) -> float:
+        return self.balancer_c if self.faults.balancer_c is None else self.faults.balancer_c
+
+    def _warm(self, heating: bool) -> None:
+        """A run starts at dawn, the coldest time of its day."""
+        if self._swing_c or heating != self._heating:
+            weather_c = -self._swing_c / 2 * cos(2 * pi * self.time_s / DAY_S)
+            self._air_c, self._heating = self.ambient_c + weather_c, heating
+            heater_w = heating * self._heater_w / len(self.cells)
+            for cell in self.cells:
+                cell.weather_c, cell.heater_w = weather_c, heater_w
 
     def _balance(self, gates: list[Gates], step_s: float) -> float:
         """Work out the balancer's currents for this step, and return its heat in watts."""

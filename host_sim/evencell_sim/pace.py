@@ -1,0 +1,49 @@
+"""How long a run's next step may be. Long steps must not be blamed on the firmware."""
+
+from evencell_hal.records import Drive
+from evencell_sim.builder.scenario import Scenario
+from evencell_sim.files.steps import Step
+from evencell_sim.world.world import World
+
+_FINE_MS = 1000
+_SETTLING_MS = 3000  # after a change of load or of a switch
+_STEPS_AHEAD = 4  # a limit must be this many steps away, since a curve steepens towards it
+
+
+class Pace:
+    def __init__(self, scenario: Scenario, world: World, longest_s: float) -> None:
+        self._world, self._cell = world, scenario.cell
+        self.longest_ms = round(1000 * min(scenario.file.step_s, longest_s))
+        self.fine_ms = min(self.longest_ms, _FINE_MS)
+        self.tick_ms = min(self.longest_ms, scenario.board.file.tick_ms)
+        # An inverter is steered towards the full voltage, and so must be heard from near it.
+        self._top_v = scenario.cell.full_v if scenario.file.inverter else scenario.cell.max_v
+
+    def turns(self, drive: Drive, demand_a: float) -> bool:
+        """Whether a current starts or reverses, which the firmware must see after one tick."""
+        world = self._world
+        amps = world.current_a(drive, demand_a)
+        return bool(amps) and (amps * world.pack_a <= 0 or world.switches.diode_starts(amps))
+
+    def next_ms(
+        self, step: Step, drive: Drive, before_v: list[float], last_ms: int, steady_ms: int
+    ) -> int:
+        """A long step shortens to a second wherever a limit is near, so none is overshot."""
+        world, cell, step_ms = self._world, self._cell, float(self.longest_ms)
+        if step_ms <= _FINE_MS:
+            return self.longest_ms
+        faults = world.faults
+        near_fault = faults.is_urgent or faults.next_change_s() < world.time_s + step_ms / 1000
+        if steady_ms < _SETTLING_MS or drive.starting or world.violations.watching or near_fault:
+            return _FINE_MS
+        high_v, low_v = max(world.volts), min(world.volts)
+        ahead = _STEPS_AHEAD * step_ms / last_ms
+        rise_v, fall_v = ahead * (high_v - max(before_v)), ahead * (min(before_v) - low_v)
+        limit_v = step.until_v or 0.0
+        if world.pack_a > 0 and rise_v > 0:
+            top_v = min(v for v in (limit_v, self._top_v, cell.max_v, 1e9) if v > high_v)
+            step_ms *= min(1.0, (top_v - high_v) / rise_v) * (high_v < cell.max_v)
+        elif world.pack_a < 0 and fall_v > 0:
+            bottom_v = max(limit_v if limit_v < low_v else 0.0, cell.min_v)
+            step_ms *= min(1.0, (low_v - bottom_v) / fall_v)
+        return _FINE_MS * max(1, round(step_ms / _FINE_MS))
