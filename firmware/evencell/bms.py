@@ -30,7 +30,11 @@ class Bms:
         self.estimator = estimator = build_estimator(config, cell, readings, events)
         self.balancer = balancer = Balancer(config, cell, settings, readings, estimator, events)
         self.health = Health(readings, estimator, balancer, protection)
-        self.switches = Switches(readings, settings, protection)
+        self.switches = Switches(readings, settings, protection, config)
+        self._upkeep = [
+            load("evencell.upkeep." + pin).PART(config, settings, readings, events)
+            for pin in config.get("upkeep", ())
+        ]
         self.inverter: Any = None
         if config["can"]:
             self.inverter = load("evencell.inverter.frames").Inverter(
@@ -47,9 +51,17 @@ class Bms:
         self.estimator.update(self.balancer.expected_ma, elapsed_ms)
         self.health.check(elapsed_ms)
         self.balancer.update(barred, drive, elapsed_ms)
-        self.switches.update(barred | CHARGE * self.balancer.hold_charger, drive, elapsed_ms)
+        drive.barred = barred = barred | CHARGE * self.balancer.hold_charger
+        if self.inverter and self.inverter.limits.hold_charger:
+            barred |= CHARGE
+        self.switches.update(barred, drive, elapsed_ms)
         if self.inverter:
             self.inverter.update(drive, self.switches.stopping, elapsed_ms)
+        for part in self._upkeep:
+            part.update(drive, elapsed_ms)
+        while self.settings.held:
+            name = self.settings.held.pop()
+            self.events.add("setting_held", name, 0, self.settings.describe(name)[0])
         drive.event_count = self.events.count
         return drive
 
@@ -63,6 +75,8 @@ class Bms:
         state = self.estimator.save()
         state["time_s"], state["latched"] = self.events.time_s, self.protection.save()
         state["dead"] = self.balancer.save()
+        if self.inverter:
+            state["filled_s"] = self.inverter.limits.charging.filled_s
         return state
 
     def restore(self, state: Json, stale: bool = False) -> None:
@@ -71,6 +85,8 @@ class Bms:
         self.protection.restore(state["latched"], stale)
         self.balancer.restore(state["dead"])
         self.estimator.recall(state, stale)
+        if self.inverter:
+            self.inverter.limits.charging.restore(state.get("filled_s", state["time_s"]))
 
     def stop(self) -> None:
         """Begin an orderly stop. Go on ticking until `stopped`."""

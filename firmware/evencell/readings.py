@@ -34,6 +34,9 @@ class Readings:
         self.cell_mv = [0] * cells
         self.cell_dc = [250] * config["thermistors"]
         self.low_mv = self.high_mv = self.sum_mv = self.pack_ma = 0
+        # What protection judges: the worse of each reading with and without its calibration.
+        self.top_mv = self.bottom_mv = self.charge_ma = self.discharge_ma = 0
+        self._sign, self.sign_in_doubt = 1, False
         self.cold_dc = self.hot_dc = self.balancer_dc = 250
         self.seen = False  # a wholly good sample has arrived
         self.fresh = False  # the last sample was wholly good
@@ -51,9 +54,7 @@ class Readings:
         self.open_tap = sample.open_tap
         invalid = sample.invalid if sample.age_ms <= _FRESH_MS else ~BAD_BALANCER
         if not invalid & BAD_CURRENT:
-            values = self._settings.values
-            pack_ma = sample.pack_ma - values["current_offset_ma"]
-            self.pack_ma = pack_ma + pack_ma // 100 * (values["current_gain_ppm"] // 10) // 1000
+            self._take_current(sample)
         if not invalid & BAD_TEMPERATURE:
             self._take_temperatures(sample)
         if not invalid & BAD_CELLS and self.open_tap < 0:
@@ -68,6 +69,26 @@ class Readings:
     def temperature_dc(self, cell: int) -> int:
         """The reading of the thermistor nearest to a cell, counted from 0."""
         return self.cell_dc[cell * len(self.cell_dc) // len(self.cell_mv)]
+
+    def doubt_sign(self, in_doubt: bool) -> None:
+        """While the current's direction is in doubt, it must keep to the limits of both."""
+        self.sign_in_doubt = in_doubt
+
+    def _take_current(self, sample: Sample) -> None:
+        values = self._settings.values
+        sign = -1 if values["current_reversed"] else 1
+        if sign != self._sign:  # the user has answered the doubt
+            self._sign, self.sign_in_doubt = sign, False
+        raw_ma, pack_ma = (
+            sign * sample.pack_ma,
+            sign * (sample.pack_ma - values["current_offset_ma"]),
+        )
+        self.pack_ma = pack_ma = (
+            pack_ma + pack_ma // 100 * (values["current_gain_ppm"] // 10) // 1000
+        )
+        self.charge_ma, self.discharge_ma = max(pack_ma, raw_ma), -min(pack_ma, raw_ma)
+        if self.sign_in_doubt:
+            self.charge_ma = self.discharge_ma = max(self.charge_ma, self.discharge_ma)
 
     def _take_temperatures(self, sample: Sample) -> None:
         cold_dc, hot_dc, board_dc = min(sample.cell_dc), max(sample.cell_dc), sample.balancer_dc
@@ -91,6 +112,9 @@ class Readings:
             self.odd_cell = cell_mv.index(low_mv if low_mv < self._lowest_mv else high_mv) + 1
             return
         self.low_mv, self.high_mv, self.sum_mv = low_mv, high_mv, sum(cell_mv)
+        if self._settings.calibrated:
+            low_mv, high_mv = min(low_mv, min(sample.cell_mv)), max(high_mv, max(sample.cell_mv))
+        self.bottom_mv, self.top_mv = low_mv, high_mv
         if cell_mv != self.cell_mv:
             self._changed_at_mv = -1
         if has_pack_mv:

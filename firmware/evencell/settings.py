@@ -24,11 +24,18 @@ _TABLE = (
     ("latch_trips", 4, 1, 20),
     ("current_offset_ma", 0, -5000, 5000),
     ("current_gain_ppm", 0, -50000, 50000),
+    ("current_reversed", False, False, True),
+    ("charge_mv", 0, 0, 20000),
+    ("float_mv", 0, 0, 20000),
+    ("recharge_h", 24, 0, 720),
+    ("full_every_days", 14, 0, 365),
+    ("sleep_after_h", 72, 0, 8760),
+    ("heat_below_dc", 70, -200, 200),
 )
 _FIELDS = ("warn", "trip", "release", "delay_ms")
-_LONGEST_DELAY_MS = const(10000)  # what a cell's peak rating is good for
+_HELD_DELAY_MS = const(10000)  # a delay up to this is taken, and held to its fault's own
 _HEAT_ROOM_DC = const(800)  # how far a temperature may be tightened: across the whole range
-# The most that calibration may correct, so that it cannot hide an overcharge.
+# The most that calibration may correct: more is a wiring fault.
 _MOST_OFFSET_PPT = const(5)  # of a cell's voltage
 _MOST_GAIN_PPM = const(3000)
 _MOST_DIVIDER_PPM = const(30000)  # a tap's divider of 1 % resistors
@@ -43,6 +50,8 @@ class Settings:
         self.rules = rules
         self._rules = [rule for rule in rules if rule.unit]
         self._channel_mv: int = config["cell"]["full_mv"]
+        self._middle_mv: int = (config["cell"]["empty_mv"] + self._channel_mv) // 2
+        self.held: list[str] = []  # settings that were held to their safe range, to be logged
         self._most_ppm = _MOST_DIVIDER_PPM if config["stacked_taps"] else _MOST_GAIN_PPM
         self.values: Json = {row[0]: row[1] for row in _TABLE}
         self.offset_mv = [0] * config["cells"]
@@ -78,15 +87,18 @@ class Settings:
 
     def update(self, changes: Json) -> None:
         """Apply all of the changes, or none and raise ValueError with the reason."""
-        before = {name: self.describe(name)[0] for name in changes}
+        before, held = {name: self.describe(name)[0] for name in changes}, []
         try:
             for name, value in changes.items():
-                self._store(name, self._checked(name, value))
+                self._store(name, self._checked(name, value, held))
             self._check_order()
         except ValueError:
             for name, value in before.items():
                 self._store(name, value)
             raise
+        for rule in self._rules:  # the other levels of a current follow its trip down
+            rule.warn, rule.release = min(rule.warn, rule.trip), min(rule.release, rule.trip)
+        self.held += held
         self.calibrated = any(self.offset_mv) or any(self.gain_ppm)
 
     def change(self, changes: Json) -> None:
@@ -107,7 +119,7 @@ class Settings:
             for field in _FIELDS if name.startswith(rule.name) else ():
                 if name == _rule_key(rule, field):
                     if field == "delay_ms":
-                        return rule, field, 0, 0 if rule.unit == "ms" else _LONGEST_DELAY_MS
+                        return rule, field, 0, rule.longest_ms
                     room = _HEAT_ROOM_DC if rule.unit == "dc" else abs(rule.widest)
                     if rule.unit == "mv" and rule.bars != EVERYTHING:
                         room //= 4  # further in than that, no cell would be in range
@@ -121,13 +133,16 @@ class Settings:
                 return self.gain_ppm, int(number) - 1, -self._most_ppm, self._most_ppm
         raise ValueError(f"{name}: no such setting")
 
-    def _checked(self, name: str, value: Any) -> Any:
+    def _checked(self, name: str, value: Any, held: list[str]) -> Any:
         _, low, high = self.describe(name)
         if isinstance(low, bool):
             if not isinstance(value, bool):
                 raise ValueError(f"{name}: use true or false")
         elif isinstance(value, bool) or not isinstance(value, (int, float)):
             raise ValueError(f"{name}: use a number from {low} to {high}")
+        elif name.endswith("_delay_ms") and 0 < high < value <= _HELD_DELAY_MS:
+            held.append(name)
+            return high
         elif not low <= value <= high:
             raise ValueError(f"{name}: {value} is out of range; use {low} to {high}")
         elif isinstance(low, int) and value != int(value):
@@ -149,8 +164,13 @@ class Settings:
             )
         if self.values["stop_pct"] > self.values["start_pct"]:
             raise ValueError("stop_pct: lies above start_pct; change the two together")
+        most_mv = self._channel_mv
+        for name in ("charge_mv", "float_mv"):
+            if (volts_mv := self.values[name]) and not self._middle_mv <= volts_mv <= most_mv:
+                raise ValueError(f"{name}: use {self._middle_mv} to {most_mv} for one cell, or 0")
+            most_mv = volts_mv or most_mv
         for rule in self._rules:
             for field in ("warn", "release"):
-                if getattr(rule, field) > rule.trip:
+                if getattr(rule, field) > rule.trip and rule.unit != "ma":
                     trip, other = _rule_key(rule, "trip"), _rule_key(rule, field)
                     raise ValueError(f"{other}: lies beyond {trip}; change the two together")

@@ -40,7 +40,10 @@ def read_sample(text: str, sample: Sample) -> None:
 
 def write_drive(drive: Drive) -> str:
     flags = (drive.charge_on, drive.discharge_on, drive.precharge_on, drive.starting)
-    words = [_join([int(flag) for flag in flags] + [int(drive.balanced), drive.event_count])]
+    numbers = [int(flag) for flag in flags] + [int(drive.balanced), drive.event_count]
+    if drive.supply_off or drive.heater_on:
+        numbers += [int(drive.supply_off), int(drive.heater_on)]
+    words = [_join(numbers)]
     for g in drive.gates:
         words.append(_join((g.freq_hz, g.on_mask, g.on_u16, g.gap_ns, g.then_mask, g.then_u16)))
     for identifier, data in drive.frames:
@@ -50,7 +53,8 @@ def write_drive(drive: Drive) -> str:
 
 def read_drive(text: str, drive: Drive) -> None:
     words = text.split(" ")
-    flags = _split(words[0], 6)
+    flags = _split(words[0] + ("" if words[0].count(",") > 5 else ",0,0"), 8)
+    drive.supply_off, drive.heater_on = bool(flags[6]), bool(flags[7])
     drive.charge_on, drive.discharge_on, drive.precharge_on, drive.starting, drive.balanced = [
         bool(flag) for flag in flags[:5]
     ]

@@ -13,6 +13,9 @@ class Pins(Board):
 
     def __init__(self, port: Any, spec: Json, config: Json) -> None:
         self._switches = [port.pin(spec[name]) for name in ("charge", "discharge", "precharge")]
+        self._supply_off, self._heater = [
+            port.pin(spec[name]) if name in spec else None for name in ("supply_off", "heater")
+        ]
         for _, select in spec["spi_chips"]:  # all must be deaf before one is addressed
             port.pin(select, 1)
         spi = port.spi() if spec["spi_chips"] else None
@@ -33,6 +36,10 @@ class Pins(Board):
         self._switches[0](drive.charge_on)
         self._switches[1](drive.discharge_on)
         self._switches[2](drive.precharge_on)
+        if self._supply_off:
+            self._supply_off(drive.supply_off)
+        if self._heater:
+            self._heater(drive.heater_on)
         self.outputs.show(drive.gates)
 
     def pause(self) -> None:

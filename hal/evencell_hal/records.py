@@ -78,6 +78,7 @@ class Drive:
         self.supply_off = False  # cuts the board's own supply, on a board with that pin
         self.heater_on = False
         # Indicators: they switch nothing.
+        self.barred = 0  # the bits of what the pack may not do, whatever its switches show
         self.starting = True
         self.balanced = False
         self.event_count = 0

@@ -5,6 +5,7 @@ from evencell.cell import Cell
 from evencell.estimators.counting import Counting
 from evencell.events import EventLog
 from evencell.readings import Readings
+from evencell.rule import DRAW, FEED
 from evencell.settings import Settings
 from evencell_hal.compat import Json, const
 from evencell_hal.records import Drive
@@ -82,7 +83,7 @@ class Balancer:
         if 0 < self._pulse_ms <= elapsed_ms:
             self.hold(self.hold_ms)  # forget what the pulse wanted
         self._pulse_ms = max(0, self._pulse_ms - elapsed_ms)
-        self.expected_ma = None
+        self.expected_ma, barred = None, barred | self._doubts()
         allowed = self._estimator.ready and self._settings.values["balancing"] and not self.hold_ms
         driven = allowed or self._pulse_ms
         soc_pct = None
@@ -103,6 +104,13 @@ class Balancer:
             balanced = balanced and stage.balanced
             self.hold_charger = self.hold_charger or (allowed and stage.policy.hold_charger)
         self._report(balanced, drive, elapsed_ms)
+
+    def _doubts(self) -> int:
+        """What is barred because only a calibration says that it is safe, or a sign is unsure."""
+        readings = self._readings
+        high = readings.top_mv > max(readings.high_mv, self._over.trip)
+        low = readings.bottom_mv < min(readings.low_mv, -self._under.trip)
+        return FEED * high | DRAW * (low or readings.sign_in_doubt)
 
     def _estimate(self) -> list[float]:
         soc_pct = self._estimator.soc_pct()
@@ -142,13 +150,13 @@ class Balancer:
 
     def _observe(self, stage: Stage) -> None:
         """The room for a stage is what the pack's current and the earlier stages leave."""
-        view, pack_ma = stage.view, self._readings.pack_ma
-        stage.observe(self._readings)
+        view, readings = stage.view, self._readings
+        stage.observe(readings)
         others = self.expected_ma[stage.first : stage.end] if self.expected_ma else (0,)
         charge_ma = self._charge.warn * 100 // _WARNING_PCT
         discharge_ma = self._discharge.warn * 100 // _WARNING_PCT
-        view.charge_room_ma = max(0, charge_ma - pack_ma - max(others))
-        view.discharge_room_ma = max(0, discharge_ma + pack_ma + min(others))
+        view.charge_room_ma = max(0, charge_ma - readings.charge_ma - max(others))
+        view.discharge_room_ma = max(0, discharge_ma - readings.discharge_ma + min(others))
 
     def _hurt(self, stage: Stage, amps: list[float], top_mv: int, bottom_mv: int) -> list[int]:
         """The units in which a cell's voltage would leave its range with this current."""

@@ -1,1 +1,1 @@
-"""What no single reading shows: a dead channel, and a cell that loses charge."""
+"""What no single reading shows: a dead channel, a leak, a weak cell, a bad link, a reversed shunt."""

@@ -3,6 +3,7 @@
 from evencell.balancer.balancer import Balancer
 from evencell.diagnosis.channels import ChannelCheck
 from evencell.diagnosis.ledger import Ledger
+from evencell.diagnosis.steps import StepCheck
 from evencell.estimators.counting import Counting
 from evencell.protection.protection import Protection
 from evencell.readings import Readings
@@ -12,13 +13,16 @@ class Health:
     def __init__(
         self, readings: Readings, estimator: Counting, balancer: Balancer, protection: Protection
     ) -> None:
-        self._channels = ChannelCheck(readings, balancer, protection)
-        self._ledger = Ledger(estimator, balancer, protection)
+        self._checks = (
+            ChannelCheck(readings, balancer, protection),
+            Ledger(estimator, balancer, protection),
+            StepCheck(estimator, balancer, protection),
+        )
 
     def clear(self) -> None:
-        self._channels.clear()
-        self._ledger.clear()
+        for check in self._checks:
+            check.clear()
 
     def check(self, elapsed_ms: int) -> None:
-        self._channels.check()
-        self._ledger.check(elapsed_ms)
+        for check in self._checks:
+            check.check(elapsed_ms)

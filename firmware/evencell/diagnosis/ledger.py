@@ -1,92 +1,86 @@
-"""Finds a cell that loses charge: at rest, each should have moved as the others did, but for
-what the balancer gave it."""
+"""Finds a cell that loses charge, by taking stock whenever the pack rests.
+
+One account spans days. Another spans the present rest alone, and so sees a fast loss sooner.
+"""
 
 from evencell.balancer.balancer import Balancer
+from evencell.diagnosis.account import Account
+from evencell.diagnosis.capacities import Capacities
+from evencell.diagnosis.stock import Stock
 from evencell.estimators.counting import Counting
 from evencell.protection.protection import Protection
+from evencell.rule import PROVEN, SUSPECTED
 from evencell_hal.compat import const
 
-_HOUR_MS = const(3600000)
 _REST_HOURS = const(30)  # under C/30, a cell's voltage tells its SOC
 _REST_MS = const(300000)  # for most of the polarisation to fade; then the time between checks
-_FORGET_MS = const(259200000)  # three days; over longer, healthy self-discharge adds up
-_VOLTAGE_ERROR_PPT = const(1)  # of the full voltage: the monitor's offset, and what has not faded
-
-# What a healthy cell may seem to lose.
-_BASE_PCT = 1.5  # unequal self-discharge and temperature
-_CAPACITY_SHARE = 0.3  # of the pack's move, since capacities differ
-_BALANCED_SHARE = 0.3  # of the most that one cell was given, since that current is only expected
-_BALANCING_SHARE = 0.1  # of all that the balancer moved, whose losses we know as poorly
-_WINDING_MA = const(50)  # unequal windings drive this between level cells, uncounted
-_STUCK_PCT_H = const(4)  # only a converter drains a cell at over C/25
+_FORGET_S = const(259200)  # three days; over longer, healthy self-discharge adds up
+_WINDING_MA = const(90)  # unequal windings drive half this between level cells, uncounted
+_SHORT_PCT_H = 0.3  # a slower loss makes no heat to speak of, and is only warned of
+# A suspicion lapses unless it is found again within so many times as long, and so long at least.
+_LAPSE_FACTOR = const(3)
+_LEAST_LAPSE_S = const(21600)
 
 
 class Ledger:
     def __init__(self, estimator: Counting, balancer: Balancer, protection: Protection) -> None:
         self._estimator, self._protection = estimator, protection
-        self._selects = balancer.stages[0].converter.selects
-        self._rest_ms = self._open_ms = 0
-        self.clear()
+        self._capacities = Capacities(estimator, protection)
+        self._winding_pct_h = 100 * _WINDING_MA / estimator.cell.capacity_mah
+        if balancer.stages[0].converter.selects:
+            self._winding_pct_h = 0.0
+        self._accounts: list[Account] = []  # the long one, then that of this rest
+        self._rest_ms = self._tallied_s = self._lapse_s = 0
 
     def clear(self) -> None:
-        self._start_pct: list[float] = []  # each cell's SOC by its voltage, when the ledger opened
-        self._start_doubt_pct = self._suspect_pct = 0.0
-        self._suspect = -1
+        self._accounts, self._lapse_s = [], 0
+        self._protection.warn("cell_leak", 0)
+        self._capacities.clear()
 
     def check(self, elapsed_ms: int) -> None:
-        readings = self._estimator.readings
-        self._open_ms = min(self._open_ms + elapsed_ms, _FORGET_MS)
-        resting = abs(readings.pack_ma) * _REST_HOURS < self._estimator.cell.capacity_mah
-        self._rest_ms = self._rest_ms + elapsed_ms if resting else 0
-        if self._rest_ms >= _REST_MS and readings.fresh:
+        estimator, readings = self._estimator, self._estimator.readings
+        if 0 < self._lapse_s < estimator.events.time_s:
+            self._lapse_s = 0
+            self._protection.warn("cell_leak", 0)
+        if abs(readings.pack_ma) * _REST_HOURS < estimator.cell.capacity_mah:
+            self._rest_ms += elapsed_ms
+        elif self._rest_ms or len(self._accounts) > 1:
+            self._rest_ms, self._accounts = 0, self._accounts[:1]
+        if self._rest_ms >= _REST_MS and readings.fresh and not readings.sign_in_doubt:
             self._rest_ms = 0
             self._take_stock()
 
     def _take_stock(self) -> None:
-        estimator, readings, cell = self._estimator, self._estimator.readings, self._estimator.cell
-        socs = [
-            estimator.voltage_soc_pct(index, cell_mv, readings.pack_ma)
-            for index, cell_mv in enumerate(readings.cell_mv)
-        ]
-        if max(socs) > cell.gassing_pct or readings.low_mv < cell.empty_mv:  # off the curve
-            self._start_pct = []
-            return
-        doubts = []
-        for soc in socs:
-            ocv_mv, gap_mv = cell.ocv_and_gap_mv(soc)
-            doubts.append(cell.doubt_pct(ocv_mv, gap_mv + cell.full_mv * _VOLTAGE_ERROR_PPT / 1000))
-        if self._start_pct:
-            self._judge(socs, doubts)
-        # A start that is twice as sure is worth more than the history that it wipes.
-        stale = self._open_ms >= _FORGET_MS or 2 * max(doubts) < self._start_doubt_pct
-        if self._suspect < 0 and (stale or not self._start_pct):
-            self._start_pct, self._start_doubt_pct, self._open_ms = socs, max(doubts), 0
+        estimator, cell = self._estimator, self._estimator.cell
+        if estimator.events.time_s - self._tallied_s >= _FORGET_S:
+            self._tallied_s, self._accounts = estimator.events.time_s, []
             estimator.restart_tally()
+            self._capacities.forget()
+        now = Stock(estimator)
+        if max(now.soc_pct) > cell.gassing_pct or estimator.readings.low_mv < cell.empty_mv:
+            self._accounts = []  # off the curve
+            return
+        self._capacities.check(now)
+        for account in self._accounts:
+            account.check(now)
+        for account in reversed(self._accounts):
+            if account.excesses > 1:
+                self._accuse(account, now.time_s)
+                self._accounts = []
+                break
+        accounts = self._accounts
+        while len(accounts) < 2:
+            accounts.append(Account(now, bool(accounts), self._winding_pct_h))
+        # A start that is twice as sure is worth more than the history that it wipes.
+        for index, account in enumerate(accounts):
+            if 2 * max(now.far_pct) < max(account.start.far_pct) and not account.excesses:
+                accounts[index] = Account(now, bool(index), self._winding_pct_h)
 
-    def _judge(self, socs: list[float], doubts: list[float]) -> None:
-        """A verdict takes two checks running, and the loss between them tells its cause."""
-        balanced = self._estimator.balanced_pct
-        moved = [soc - self._start_pct[n] - balanced[n] for n, soc in enumerate(socs)]
-        typical_pct = sorted(moved)[len(moved) // 2]
-        worst = moved.index(min(moved))
-        lost_pct = typical_pct - moved[worst]
-        if lost_pct <= self._allowed_pct(doubts[worst], typical_pct):
-            self._suspect = -1
-        elif worst != self._suspect:
-            self._suspect, self._suspect_pct = worst, lost_pct
-        else:
-            quick = (lost_pct - self._suspect_pct) * _HOUR_MS / _REST_MS > _STUCK_PCT_H
-            self._protection.trip("channel_stuck" if quick else "cell_leak", worst + 1)
-            self._start_pct, self._suspect = [], -1
-
-    def _allowed_pct(self, doubt_pct: float, typical_pct: float) -> float:
-        """The doubt counts twice: once for the suspect, and once for the typical cell."""
-        estimator, balanced = self._estimator, self._estimator.balanced_pct
-        allowed = _BASE_PCT + self._start_doubt_pct + 2 * doubt_pct
-        allowed += _CAPACITY_SHARE * abs(typical_pct)
-        allowed += _BALANCED_SHARE * max(max(balanced), -min(balanced))
-        allowed += _BALANCING_SHARE * estimator.balancing_pct
-        if not self._selects:
-            winding_mah = self._open_ms / _HOUR_MS * _WINDING_MA
-            allowed += min(estimator.balancing_pct, 100 * winding_mah / estimator.cell.capacity_mah)
-        return allowed
+    def _accuse(self, account: Account, time_s: int) -> None:
+        cell, took_s = account.worst + 1, time_s - account.start.time_s
+        if account.fast_checks > 1:
+            self._protection.trip("channel_stuck", cell)
+            return
+        is_short = account.lost_pct * 3600 > _SHORT_PCT_H * took_s
+        self._protection.warn("cell_leak", PROVEN if is_short else SUSPECTED, cell)
+        self._lapse_s = time_s + max(_LEAST_LAPSE_S, _LAPSE_FACTOR * took_s)

@@ -12,4 +12,5 @@ NAMES = ("kalman", "counting", "voltage")
 def build_estimator(config: Json, cell: Cell, readings: Readings, events: EventLog) -> Counting:
     module = load("evencell.estimators." + config["estimator"])
     estimator: Counting = module.ESTIMATOR(cell, readings, events)
+    estimator.count_supply(config.get("supply_mw", 0))
     return estimator

@@ -68,7 +68,10 @@ class Counting:
         self.capacity_sigma = [0.0] * cells  # as a fraction
         self.resistance_scale = [1.0] * cells
         self.offset_pct_h = [0.0] * cells  # the current sensor's, as each cell sees it
-        self.balanced_pct = [0.0] * cells  # what the balancer has put into each cell
+        self._supply_uw = 0  # the board's own draw, which passes the shunt by
+        # A tally, in points of the nominal capacity.
+        self.passed_pct = 0.0  # what the pack's current has put into every cell
+        self.balanced_pct = [0.0] * cells  # what the balancer has put into each
         self.balancing_pct = 0.0  # what it has moved either way, in a typical cell
         self._anchored = [False] * cells
         self._full_mv = sum(cell.ocv_and_gap_mv(_FULL_PCT))
@@ -94,6 +97,7 @@ class Counting:
         if self._open.elapsed_ms >= self.window_ms:
             self._work_off(cells)
             self._closed, self._next = self._open, 0
+            self.passed_pct += self._closed.pack_uas / (UAS_PER_PCT_MAH * self.cell.capacity_mah)
             self._open = Window(cells, len(self._rise))
         # At twice the pace that is needed, so that a late tick cannot leave work over.
         self._work_off(1 + 2 * cells * elapsed_ms // self.window_ms)
@@ -167,8 +171,23 @@ class Counting:
         self.restore(socs, sigmas)
 
     def restart_tally(self) -> None:
-        """Count what the balancer moves from now on."""
+        """Count the charge that moves from now on."""
+        self.passed_pct = 0.0
         self.balanced_pct, self.balancing_pct = [0.0] * len(self.soc_ppb), 0.0
+
+    def count_supply(self, supply_mw: int) -> None:
+        self._supply_uw = 1000 * supply_mw
+
+    def supply_ua(self) -> int:
+        return self._supply_uw * 10 // max(self.readings.sum_mv // 100, 1)
+
+    def unrelaxed_mv(self, index: int, soc_pct: float) -> float:
+        """The size of the voltages that recent currents have left in a nominal cell."""
+        ohms = self.cell.resistances_ohm(soc_pct, self.readings.temperature_dc(index))
+        total_mv = abs(self.readings.pack_ma) * ohms[0]
+        for pair, balance_ma in enumerate(self._lagged_balance_ma[index]):
+            total_mv += (abs(self._lagged_ma[pair]) + abs(balance_ma)) * ohms[pair + 1]
+        return total_mv
 
     def doubt(self, sigma_pct: float) -> None:
         """Charge of about this much has passed uncounted."""
@@ -251,7 +270,7 @@ class Counting:
         if readings.blind_ms > _SWITCHES_OPEN_MS:
             pack_ma = 0
         window.elapsed_ms += elapsed_ms
-        window.pack_uas += pack_ma * elapsed_ms
+        window.pack_uas += pack_ma * elapsed_ms - self.supply_ua() * elapsed_ms // 1000
         if balance_ma:
             balance_uas = window.balance_uas
             for index in range(len(balance_uas)):
@@ -274,7 +293,7 @@ class Counting:
             balance_uas, lagged_ma = window.balance_uas[index], self._lagged_balance_ma[index]
             if balance_uas or any(lagged_ma):
                 mean_ma = balance_uas / window.elapsed_ms
-                balanced_pct = balance_uas / (UAS_PER_PCT_MAH * self.capacity_mah[index])
+                balanced_pct = balance_uas / (UAS_PER_PCT_MAH * self.cell.capacity_mah)
                 self.balanced_pct[index] += balanced_pct
                 # Twice the mean: what one cell gives, the others take.
                 self.balancing_pct += 2 * abs(balanced_pct) / len(self.soc_ppb)

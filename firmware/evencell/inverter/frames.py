@@ -3,9 +3,9 @@
 from struct import pack
 
 from evencell.estimators.counting import Counting
-from evencell.inverter.limits import Limits
+from evencell.inverter.limits import LIMIT_SHARE, Limits
 from evencell.protection.protection import Protection
-from evencell.rule import CHARGE, DISCHARGE, TRIPPED
+from evencell.rule import ALARM_NONE, CHARGE, DISCHARGE, TRIPPED
 from evencell.settings import Settings
 from evencell_hal.compat import Json, const
 from evencell_hal.records import Drive
@@ -14,6 +14,9 @@ _PERIOD_MS = const(1000)  # what both protocols expect
 # For each of the rules' ALARM_ numbers in turn: its bit in 0x359, and its pair of bits in 0x35A.
 _PYLONTECH_BITS = (1, 2, 8, 7, 3, 4, 3, 4, 11)
 _VICTRON_PAIRS = (1, 2, 8, 7, 5, 6, 3, 4, 11)
+_MODULE_MA = const(37000)  # what an inverter allows for each Pylontech module that it is told of
+_MOST_MODULES = const(16)
+_FORCE_CHARGE = const(0x30)  # inverters differ in which of the two bits they read
 _ALL_WELL = const(0x82AAAA)  # 10 in each pair that we use
 
 
@@ -34,7 +37,8 @@ class Inverter:
     def update(self, drive: Drive, stopping: bool, elapsed_ms: int) -> None:
         """Send once a second, and at once when a switch moves. Say nothing while booting."""
         self._since_ms += elapsed_ms
-        state, drive.frames = drive.charge_on + 2 * drive.discharge_on + 4 * stopping, []
+        state = drive.charge_on + 2 * drive.discharge_on + 4 * stopping
+        state, drive.frames = state + 8 * (drive.barred & (CHARGE | DISCHARGE)), []
         if not drive.starting and (self._since_ms >= _PERIOD_MS or state != self._sent_for):
             self.limits.update(drive, stopping, self._since_ms)
             self._since_ms, self._sent_for, drive.frames = 0, state, self.frames()
@@ -63,7 +67,10 @@ class Inverter:
         if not self._victron:
             trips, warnings = self._alarms(_PYLONTECH_BITS, 1)
             flags = (0x80 if charge else 0) | (0x40 if discharge else 0)
-            alarms = pack("<HHB", trips, warnings, 1) + b"PN"
+            flags |= _FORCE_CHARGE * limits.force_charge
+            most_ma = int(LIMIT_SHARE * self._settings.rule("discharge_current").warn)
+            modules = min(1 + most_ma // _MODULE_MA, _MOST_MODULES)
+            alarms = pack("<HHB", trips, warnings, modules) + b"PN"
             return frames + [(0x359, alarms), (0x35C, bytes((flags, 0))), (0x35E, b"PYLON   ")]
         # A pair of bits is 01 when active, and 10 when all is well. The lowest pair is "any".
         pairs = [active | bool(active) for active in self._alarms(_VICTRON_PAIRS, 2)]
@@ -77,7 +84,7 @@ class Inverter:
         """The bits of the trips and of the warnings. The balancer's own faults only warn."""
         trips = warnings = 0
         for rule in self._protection.rules:
-            bit = 1 << width * places[rule.alarm]
+            bit = (rule.alarm != ALARM_NONE) << width * places[rule.alarm]
             if rule.state >= TRIPPED and rule.bars & (CHARGE | DISCHARGE):
                 trips |= bit
             if rule.state >= TRIPPED or (rule.state and rule.warn < rule.trip):

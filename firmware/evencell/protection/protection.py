@@ -12,6 +12,7 @@ from evencell.rule import (
     LATCHES_UNSAVED,
     RETRIES,
     RETRIES_COUNTED,
+    SETTLES,
     STATES,
     TRIPPED,
     WARNING,
@@ -23,6 +24,10 @@ from evencell_hal.compat import Row, const
 
 _RELEASE_MS = const(5000)  # so that a value at its release level does not work the switch
 _RETRY_MS = const(30000)  # lets switches and the precharge resistor cool
+_PROMPT_TRIPS = const(2)  # each repeat after so many doubles the wait
+_MOST_DOUBLINGS = const(4)  # to eight minutes at most, so that a pack is back within ten
+_SETTLE_MS = const(300000)  # by then, a thermistor has caught up with its cell
+_SETTLED_DC = const(20)  # inside the trip level: a thermistor's tolerance
 _FORGET_MS = const(600000)  # trips count as repeated unless this long passes without one
 
 
@@ -48,7 +53,7 @@ class Protection:
                 # Until the first good sample there is nothing to judge but its absence.
                 if readings.seen or rule.bars == EVERYTHING:
                     self._advance(rule, levels[index], elapsed_ms)
-                if rule.state >= TRIPPED:
+                if rule.state >= TRIPPED or (rule.state and rule.ends == LATCHES):
                     barred |= rule.bars
                 elif rule.state and rule.bars == EVERYTHING:  # readings in doubt: no gate timing
                     barred |= DRAW | FEED
@@ -69,9 +74,12 @@ class Protection:
         else:
             self._trip(self.rule(name), 0)
 
-    def warn(self, name: str, present: bool) -> None:
-        """Report whether a fault that only warns is there."""
-        self._levels[self.rules.index(self.rule(name))] = int(present)
+    def warn(self, name: str, level: int, cell: int = 0) -> None:
+        """Report how sure a suspicion is: 0 ends it, SUSPECTED warns, and PROVEN trips."""
+        rule = self.rule(name)
+        self._levels[self.rules.index(rule)] = int(level)
+        if level and cell != rule.cell and rule.state != LATCHED:
+            rule.state, rule.cell = CLEAR, cell  # so that the new cell is logged
 
     def latch(self, name: str, cell: int = 0) -> None:
         rule = self.rule(name)
@@ -102,7 +110,10 @@ class Protection:
             if not trips:
                 self.latch(name, cell)
             elif not stale:
-                self.rule(name).trips = trips
+                rule = self.rule(name)
+                rule.trips = trips
+                if trips >= _PROMPT_TRIPS:  # a reset is no way round the wait
+                    rule.state = TRIPPED
 
     def _measure(self) -> None:
         """All before any is judged, so that the order of the rows cannot matter."""
@@ -116,15 +127,12 @@ class Protection:
         if rule.state == LATCHED:
             return
         if rule.state == TRIPPED:
-            retried = rule.ends == RETRIES or rule.ends == RETRIES_COUNTED
-            recovered = level <= rule.release and self._readings.fresh
-            rule.timer_ms = count_up(rule.timer_ms, elapsed_ms) if recovered else -1
-            if rule.timer_ms >= (_RETRY_MS if retried else _RELEASE_MS):
-                self._enter(rule, CLEAR, "released", level)
+            self._recover(rule, level, elapsed_ms)
             return
         if level > rule.trip:
             rule.timer_ms = count_up(rule.timer_ms, elapsed_ms)
-            if rule.timer_ms >= rule.delay_ms or (self._booting and rule.bars != EVERYTHING):
+            at_once = self._booting and rule.bars != EVERYTHING and rule.ends < LATCHES
+            if rule.timer_ms >= rule.delay_ms or at_once:
                 self._trip(rule, level)
                 return
         elif rule.timer_ms >= 0:
@@ -137,11 +145,21 @@ class Protection:
         elif rule.timer_ms < 0 and level <= rule.warn - (rule.trip - rule.warn) // 2:
             rule.state = CLEAR  # half a margin below the warning, so that it does not flicker
 
+    def _recover(self, rule: Rule, level: int, elapsed_ms: int) -> None:
+        wait_ms = _RETRY_MS if RETRIES <= rule.ends <= RETRIES_COUNTED else _RELEASE_MS
+        wait_ms <<= max(0, min(rule.trips - _PROMPT_TRIPS, _MOST_DOUBLINGS))
+        recovered = level <= rule.release
+        if rule.ends == SETTLES and not recovered:
+            recovered, wait_ms = level <= rule.trip - _SETTLED_DC, _SETTLE_MS
+        recovered = recovered and self._readings.fresh
+        rule.timer_ms = count_up(rule.timer_ms, elapsed_ms) if recovered else -1
+        if rule.timer_ms >= wait_ms:
+            self._enter(rule, CLEAR, "released", level)
+
     def _trip(self, rule: Rule, level: int) -> None:
-        rule.trips += 1
+        rule.trips = min(rule.trips + 1, _PROMPT_TRIPS + _MOST_DOUBLINGS)
         self._calm_ms = 0
-        latches = rule.ends >= LATCHES or rule.trips >= self._settings.values["latch_trips"]
-        state = LATCHED if latches else TRIPPED
+        state = LATCHED if rule.ends >= LATCHES else TRIPPED
         self._enter(rule, state, STATES[state], level)
 
     def _enter(self, rule: Rule, state: int, word: str, level: int) -> None:
@@ -151,7 +169,7 @@ class Protection:
         self._events.add(rule.name, word, rule.cell, level * rule.sign)
 
     def _culprit(self, rule: Rule) -> int:
-        return int(rule.culprit(self._readings)) if rule.culprit else 0
+        return int(rule.culprit(self._readings)) if rule.culprit else rule.cell
 
     def _forget_trips(self, elapsed_ms: int) -> None:
         self._calm_ms += elapsed_ms

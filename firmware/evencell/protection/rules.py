@@ -3,6 +3,7 @@
 Others ask for a row by its name. The order decides only that of events in the same tick.
 """
 
+from evencell.readings import Readings
 from evencell.rule import (
     ALARM_CHARGE_COLD,
     ALARM_CHARGE_CURRENT,
@@ -12,17 +13,21 @@ from evencell.rule import (
     ALARM_HIGH_VOLTAGE,
     ALARM_HOT,
     ALARM_LOW_VOLTAGE,
+    ALARM_NONE,
     CHARGE,
     DISCHARGE,
     DRAW,
     EVERYTHING,
+    FAST_CHARGE,
     FEED,
     HIGH,
     LATCHES,
     LATCHES_UNSAVED,
     LOW,
+    REPORTED,
     RETRIES,
     RETRIES_COUNTED,
+    SETTLES,
     TRIPPED,
     Rule,
 )
@@ -36,6 +41,10 @@ _CHEMISTRIES = {
     "lfp": (350, 500, 0, 450, -200, 600),
     "lead-acid": (900, 1500, -200, 500, -300, 550),
 }
+_RUINED_MV = const(1500)  # a lithium cell's copper dissolves, and a charge plates it out as a short
+_DEEP_PCT = const(96)  # of the lower limit: a lithium cell under this must be revived gently
+_ADDS_UP_MV = const(700)  # a wrong reading that fakes a ruined cell is further from the pack's
+_PROOF_MS = const(30000)  # longer than any sag, or any fault of a sensor goes unnoticed
 _SLOW_MS = const(2000)  # rides out a load step, and is soon enough for a voltage or for heat
 _QUICK_MS = const(320)  # for a current past every rating: a few ticks, so not one bad reading
 _PEAK_MS = const(10000)  # what a cell's peak rating is good for
@@ -60,19 +69,30 @@ def _doubt(level: int) -> tuple[int, ...]:
     return level, level, level // 2
 
 
+def _bottom_mv(readings: Readings) -> int:
+    return readings.bottom_mv
+
+
+def _lowest_cell(readings: Readings) -> int:
+    return readings.cell_mv.index(readings.low_mv) + 1
+
+
 def default_rules(config: Json) -> list[Rule]:
     cell, cells = config["cell"], config["cells"]
     above_mv, below_mv, charge_cold, charge_hot, cold, hot = _CHEMISTRIES[cell["chemistry"]]
     top_mv, bottom_mv, pack_mv = cell["max_mv"], cell["min_mv"], cells * cell["full_mv"]
     over = ((top_mv + cell["full_mv"]) // 2, top_mv, top_mv - above_mv)
     under = (bottom_mv + below_mv // 4, bottom_mv, bottom_mv + below_mv)
+    lithium = cell["chemistry"] != "lead-acid"
+    deep_mv, ruined_mv = lithium * bottom_mv * _DEEP_PCT // 100, lithium * _RUINED_MV
+    ruined_mv = min(ruined_mv, deep_mv * _DEEP_PCT // 100)  # a cell file may go lower than most
     charge_ma, peak_charge_ma = config["charge_ma"], config["peak_charge_ma"]
     discharge_ma, peak_discharge_ma = config["discharge_ma"], config["peak_discharge_ma"]
     return [
         Rule(
             "cell_over",
             means="cell voltage too high",
-            measure=lambda readings: readings.high_mv,
+            measure=lambda readings: readings.top_mv,
             culprit=lambda readings: readings.cell_mv.index(readings.high_mv) + 1,
             unit="mv",
             levels=over,
@@ -83,14 +103,43 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "cell_under",
             means="cell voltage too low",
-            measure=lambda readings: readings.low_mv,
-            culprit=lambda readings: readings.cell_mv.index(readings.low_mv) + 1,
+            measure=_bottom_mv,
+            culprit=_lowest_cell,
             unit="mv",
             sign=LOW,
             levels=under,
             delay_ms=_SLOW_MS,
             bars=DISCHARGE,
             alarm=ALARM_LOW_VOLTAGE,
+        ),
+        Rule(
+            "cell_deep",
+            means="is deeply discharged, and takes only a trickle",
+            measure=_bottom_mv,
+            culprit=_lowest_cell,
+            sign=LOW,
+            levels=(deep_mv, deep_mv, bottom_mv),
+            delay_ms=3000,  # after `cell_under` has ended a mere sag
+            bars=FAST_CHARGE | DRAW | FEED,
+            alarm=ALARM_LOW_VOLTAGE,
+        ),
+        Rule(
+            "cell_ruined",
+            means="was ruined by a deep discharge, and could burn if charged: replace it",
+            # Readings that other sensors do not bear out can warn, and so bar, but not latch.
+            measure=lambda readings: (
+                readings.bottom_mv
+                if readings.fresh
+                and readings.mismatch_mv < _ADDS_UP_MV
+                and readings.high_mv < top_mv
+                else max(readings.bottom_mv, ruined_mv)
+            ),
+            culprit=_lowest_cell,
+            sign=LOW,
+            levels=(ruined_mv + 1, ruined_mv, deep_mv),
+            delay_ms=_PROOF_MS,
+            bars=CHARGE | DRAW | FEED,
+            ends=LATCHES,
         ),
         Rule(
             "pack_over",
@@ -116,7 +165,7 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "charge_current",
             means="charge current too high",
-            measure=lambda readings: readings.pack_ma,
+            measure=lambda readings: readings.charge_ma,
             unit="ma",
             levels=_current(charge_ma),
             delay_ms=_PEAK_MS if peak_charge_ma > charge_ma else _QUICK_MS,
@@ -127,7 +176,7 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "discharge_current",
             means="discharge current too high",
-            measure=lambda readings: -readings.pack_ma,
+            measure=lambda readings: readings.discharge_ma,
             unit="ma",
             levels=_current(discharge_ma),
             delay_ms=_PEAK_MS if peak_discharge_ma > discharge_ma else _QUICK_MS,
@@ -138,7 +187,7 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "charge_surge",
             means="charge current past its peak rating",
-            measure=lambda readings: readings.pack_ma,
+            measure=lambda readings: readings.charge_ma,
             unit="ma",
             levels=_current(peak_charge_ma),
             delay_ms=_QUICK_MS,
@@ -149,7 +198,7 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "discharge_surge",
             means="discharge current past its peak rating",
-            measure=lambda readings: -readings.pack_ma,
+            measure=lambda readings: readings.discharge_ma,
             unit="ma",
             levels=_current(peak_discharge_ma),
             delay_ms=_QUICK_MS,
@@ -165,6 +214,7 @@ def default_rules(config: Json) -> list[Rule]:
             levels=_heat(HIGH, charge_hot),
             delay_ms=_SLOW_MS,
             bars=CHARGE | FEED,
+            ends=SETTLES,
             alarm=ALARM_CHARGE_HOT,
         ),
         Rule(
@@ -176,6 +226,7 @@ def default_rules(config: Json) -> list[Rule]:
             levels=_heat(LOW, charge_cold),
             delay_ms=_SLOW_MS,
             bars=CHARGE | FEED,
+            ends=SETTLES,
             alarm=ALARM_CHARGE_COLD,
         ),
         Rule(
@@ -186,6 +237,7 @@ def default_rules(config: Json) -> list[Rule]:
             levels=_heat(HIGH, hot),
             delay_ms=_SLOW_MS,
             bars=DISCHARGE | DRAW,
+            ends=SETTLES,
             alarm=ALARM_HOT,
         ),
         Rule(
@@ -197,6 +249,7 @@ def default_rules(config: Json) -> list[Rule]:
             levels=_heat(LOW, cold),
             delay_ms=_SLOW_MS,
             bars=DISCHARGE | DRAW,
+            ends=SETTLES,
             alarm=ALARM_COLD,
         ),
         Rule(
@@ -267,14 +320,25 @@ def default_rules(config: Json) -> list[Rule]:
         ),
         Rule(
             "precharge",
-            means="the load did not charge up; look for a short or a load left on",
+            means="the load did not charge up; look for a short, or a heavy load left on",
             bars=DISCHARGE,
             ends=RETRIES,
         ),
         Rule(
-            "channel_dead",
-            means="its balancer channel does nothing, and is no longer used",
+            "switch_stuck",
+            means="current flows through a switch that should be open: disconnect the pack",
+            bars=CHARGE | DISCHARGE,
             ends=LATCHES,
+        ),
+        Rule(
+            "shunt_reversed",
+            means="the current reads backwards; swap the shunt's wires, or change current_reversed",
+            levels=REPORTED,
+        ),
+        Rule(
+            "channel_dead",
+            means="its balancer channel does nothing; it is left out, and tried again each hour",
+            levels=REPORTED,
         ),
         Rule(
             "channel_stuck",
@@ -285,8 +349,20 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "cell_leak",
             means="keeps losing charge; it may have a soft short: inspect it",
+            levels=REPORTED,
             bars=CHARGE | DRAW | FEED,
-            ends=LATCHES,
+        ),
+        Rule(
+            "cell_weak",
+            means="is weak: it holds well under its rated charge, and limits the pack",
+            levels=REPORTED,
+            alarm=ALARM_NONE,
+        ),
+        Rule(
+            "bad_link",
+            means="has twice the others' resistance; check the link or busbar on it",
+            levels=REPORTED,
+            alarm=ALARM_NONE,
         ),
         Rule(
             "storage",
@@ -297,6 +373,6 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "unsaved",
             means="a record cannot be saved; the disk is full, or the memory chip has failed",
-            levels=(0, 1, 0),  # it is reported as 1, which warns and cannot trip
+            levels=REPORTED,
         ),
     ]

@@ -1,24 +1,44 @@
-"""The charge and discharge switches, with a measured precharge and an orderly stop."""
+"""The charge and discharge switches: ideal diodes, a trickle, and an orderly stop."""
 
+from evencell.protection.precharge import Precharge
 from evencell.protection.protection import Protection
 from evencell.readings import Readings
-from evencell.rule import CHARGE, DISCHARGE
+from evencell.rule import CHARGE, DISCHARGE, FAST_CHARGE
 from evencell.settings import Settings
-from evencell_hal.compat import const
+from evencell_hal.compat import Json, const
 from evencell_hal.records import Drive
 
+TRICKLE_HOURS = const(20)  # C/20, half of what chargers' datasheets allow a deep cell
+_PULSED_HOURS = const(12)  # a charger that gives over C/12 is pulsed down to that mean
+_LONGEST_PAUSE_MS = const(120000)
+_BOTH = const(3)
+_DIODE_DIVISOR = const(100)  # of the switches' rating: a body diode carries this with ease
+_STUCK_DIVISOR = const(10)  # of the charge limit: more than any sensor's offset
+_STUCK_MS = const(15000)
 _BOOT_MS = const(1500)  # by then the sensors have answered or tripped
 _STOP_MS = const(5000)  # the longest that we wait for an inverter to let its current go
 _HEARD_MS = const(1000)  # and the least: it is sent a frame each second
 _STOPPED_MA = const(500)  # a current that the switches break without any strain
-_PRECHARGED_PCT = const(90)  # leaves a hundredth of the load's energy for the switch to take
 
 
 class Switches:
-    def __init__(self, readings: Readings, settings: Settings, protection: Protection) -> None:
-        self._readings, self._settings = readings, settings
-        self._protection = protection
-        self._precharge_ms = self._stop_ms = 0
+    """A barred switch closes while current flows the other way, to spare its body diode."""
+
+    def __init__(
+        self,
+        readings: Readings,
+        settings: Settings,
+        protection: Protection,
+        config: "Json | None" = None,
+    ) -> None:
+        self._readings, self._protection = readings, protection
+        self._precharge = Precharge(readings, settings, protection)
+        limit_ma = settings.rule("charge_current").widest
+        self._capacity_mah: int = config["cell"]["capacity_mah"] if config else limit_ma
+        self._diode_ma: int = (config or {}).get("switch_ma", limit_ma) // _DIODE_DIVISOR
+        self._stuck_ma = max(self._diode_ma, limit_ma // _STUCK_DIVISOR)
+        self._spared = 0  # the bit of the switch that is closed only for its diode's sake
+        self._stop_ms = self._pause_ms = self._stuck_ms = 0
         self.stopping = self.stopped = False
 
     def stop(self, wait: bool) -> None:
@@ -32,22 +52,47 @@ class Switches:
             self._stop_ms -= elapsed_ms
             idle = self._stop_ms < _STOP_MS - _HEARD_MS and abs(readings.pack_ma) < _STOPPED_MA
             self.stopped = self.stopped or idle or self._stop_ms <= 0
-        if self.stopped:
-            barred |= CHARGE | DISCHARGE
-        drive.charge_on = not barred & CHARGE
+        if barred & FAST_CHARGE and self._pauses(drive, elapsed_ms):
+            barred |= CHARGE
+        if self.stopped or (readings.sign_in_doubt and barred & _BOTH):
+            barred |= _BOTH
+        self._watch_open_switches(drive, elapsed_ms)
+        self._spared = spared = self._to_spare(barred & _BOTH, drive)
+        drive.charge_on = not barred & CHARGE or spared == CHARGE
         if barred & DISCHARGE:
-            drive.discharge_on = drive.precharge_on = False
-        elif drive.precharge_on:
-            self._precharge(drive, elapsed_ms)
-        elif not drive.discharge_on:  # however charged the load may look, never skip this
-            drive.precharge_on, self._precharge_ms = True, 0
+            drive.discharge_on, drive.precharge_on = spared == DISCHARGE, False
+        elif not drive.discharge_on:
+            self._precharge.update(drive, elapsed_ms)
         drive.starting = drive.precharge_on or (not readings.seen and readings.blind_ms <= _BOOT_MS)
 
-    def _precharge(self, drive: Drive, elapsed_ms: int) -> None:
+    def _to_spare(self, barred: int, drive: Drive) -> int:
+        """A newly barred switch first opens: only a current that still flows is the allowed one."""
+        if not (self._readings.fresh and 0 < barred < _BOTH):
+            return 0
+        pack_ma = self._readings.pack_ma
+        allowed_ma, closed = (
+            (-pack_ma, drive.charge_on) if barred == CHARGE else (pack_ma, drive.discharge_on)
+        )
+        if self._spared == barred:
+            return barred if 2 * allowed_ma > self._diode_ma else 0
+        return barred if allowed_ma > self._diode_ma and not closed else 0
+
+    def _pauses(self, drive: Drive, elapsed_ms: int) -> bool:
+        """After a tick of too much current, the charge waits until its mean is a trickle."""
+        charge_ma = self._readings.charge_ma
+        self._pause_ms = max(0, self._pause_ms - elapsed_ms)
+        if drive.charge_on and charge_ma * _PULSED_HOURS > self._capacity_mah:
+            times = 1 + charge_ma * TRICKLE_HOURS // self._capacity_mah
+            self._pause_ms = min(elapsed_ms * times, _LONGEST_PAUSE_MS)
+        return self._pause_ms > 0
+
+    def _watch_open_switches(self, drive: Drive, elapsed_ms: int) -> None:
         readings = self._readings
-        self._precharge_ms += elapsed_ms
-        if readings.fresh and readings.sample.link_mv * 100 >= readings.sum_mv * _PRECHARGED_PCT:
-            drive.precharge_on, drive.discharge_on = False, True
-        elif self._precharge_ms >= self._settings.values["precharge_ms"]:
-            drive.precharge_on = False
-            self._protection.trip("precharge")
+        closed = drive.charge_on if readings.pack_ma > 0 else drive.discharge_on
+        if closed or readings.sign_in_doubt or abs(readings.pack_ma) < self._stuck_ma:
+            self._stuck_ms = 0
+        elif readings.fresh and self._stuck_ms < _STUCK_MS:
+            self._stuck_ms += min(elapsed_ms, _HEARD_MS)
+        elif readings.fresh:
+            self._stuck_ms = 0
+            self._protection.trip("switch_stuck")

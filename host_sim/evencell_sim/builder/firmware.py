@@ -163,6 +163,7 @@ def configure(
     settings: dict[str, Any] | None = None,
     folder: Path | None = None,
     can: str | None = None,
+    supply_w: float | None = None,
 ) -> Firmware:
     board.check_ratings(cell)
     if policy is None:
@@ -182,8 +183,11 @@ def configure(
         "run_share": board.run_share,
         "charge_ma": _milli(min(cell.max_charge_a, most_a)),
         "discharge_ma": _milli(min(cell.max_discharge_a, most_a)),
-        "peak_charge_ma": _milli(min(cell.peak_charge_a, most_a)),
-        "peak_discharge_ma": _milli(min(cell.peak_discharge_a, most_a)),
+        "peak_charge_ma": _milli(min(cell.peak_charge_a, board.peak_current_a)),
+        "peak_discharge_ma": _milli(min(cell.peak_discharge_a, board.peak_current_a)),
+        "switch_ma": _milli(most_a),
+        "supply_mw": _milli(board.file.supply_w if supply_w is None else supply_w),
+        "upkeep": board.pins.optional_roles,
         "cell": cell_config(cell),
         "estimator": check_estimator(estimator or DEFAULT_ESTIMATOR),
         "policy_module": _own_module("policy", policy_path, policies.Policy)

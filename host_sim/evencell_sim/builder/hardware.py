@@ -19,7 +19,6 @@ _SPI_CHIPS = {"monitor_cs": "ltc6811", "balancer_cs": "ltc3300", "can_cs": "mcp2
 _PIO_HZ = 125e6
 _EEPROM_SAVE_S = 180  # two copies of a million writes each then last eleven years
 _BUS_LIMIT_V = {"ina226": 36.0, "ina228": 85.0}
-_SHUNT_LIMIT_V = {"ina226": 0.08192, "ina228": 0.16384}
 
 
 def _padding(channel: Channel) -> int:
@@ -55,12 +54,10 @@ def _check_ranges(board: Board, cell: CellType) -> None:
         raise InputError(
             f"current.bus_divider: {pack_v:.0f} V is too much for an {file.current.chip}; raise it"
         )
-    if (
-        1.06 * file.max_current_a * file.current.shunt_mohm / 1000
-        > _SHUNT_LIMIT_V[file.current.chip]
-    ):
+    if board.peak_current_a > board.measurable_a:
+        key = "max_current_a" if file.max_current_a > board.measurable_a else "peak_current_a"
         raise InputError(
-            "current.shunt_mohm: the monitor would clip before the trip; lower it or max_current_a"
+            f"current.shunt_mohm: the monitor would clip before the trip; lower it or {key}"
         )
     if pack_v / file.link_divider > 3.3:
         raise InputError(
@@ -122,7 +119,11 @@ def board_config(board: Board, cell: CellType, firmware: Firmware) -> dict[str, 
         "pause_us": round(1000 * board.pause_ms),
     }
     wiring = crc32(repr((hardware, firmware.config["stages"], cell.chemistry)).encode()) >> 2
-    if file.memory:  # no part of the wiring's checksum: adding one must not turn the balancer off
+    # The rest is no part of that checksum: adding one of these must not turn the balancer off.
+    for role in pins.optional_roles:
+        hardware[role] = pins.roles[role]
+        hardware["outputs"].append(pins.roles[role])
+    if file.memory:
         hardware["memory"] = file.memory.model_dump(exclude={"size_kb"}) | {
             "size_bytes": 1024 * file.memory.size_kb,
             "save_every_s": _EEPROM_SAVE_S if file.memory.chip == "eeprom" else 0,

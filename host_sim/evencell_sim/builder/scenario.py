@@ -22,7 +22,7 @@ class Scenario(Inputs):
 
     def on_board(self, board: str, pack: dict[str, Any]) -> "Scenario":
         """This pack and these steps on another board, set to the same number of cells."""
-        data = self.file.model_dump(exclude_unset=True, exclude={"balancer"})
+        data = self.file.model_dump(exclude_unset=True, exclude={"balancer", "pins"})
         changes = {"board": board, "cells": self.board.cells, "policy": "none", "pack": pack}
         return _build(_merge(data, changes), self.name, self.folder)
 
@@ -48,8 +48,9 @@ def _build(data: Mapping[str, Any], name: str, folder: Path) -> Scenario:
     file, board, can = inputs.file, inputs.board, None
     if file.inverter:
         can = file.inverter.protocol or (None if board.file.can else "pylontech")
+    supply_w = 0.0 if file.parts.exact and file.parts.supply_w is None else None
     firmware = configure(
-        board, inputs.cell, file.policy, file.estimator, file.settings, folder, can
+        board, inputs.cell, file.policy, file.estimator, file.settings, folder, can, supply_w
     )
     return Scenario(**vars(inputs), firmware=firmware)
 

@@ -65,6 +65,9 @@ def show_outputs(spec: dict[str, Any], signal: Callable[[Any], Signal], wiring: 
     drive.charge_on, drive.discharge_on, drive.precharge_on = (
         signal(spec[role]) == 1 for role in ("charge", "discharge", "precharge")
     )
+    drive.supply_off, drive.heater_on = (
+        role in spec and signal(spec[role]) == 1 for role in ("supply_off", "heater")
+    )
     for channel, gates in zip(spec["channels"], drive.gates, strict=True):
         if "pins" in channel:
             show_gates([signal(pin) for pin in channel["pins"]], gates)

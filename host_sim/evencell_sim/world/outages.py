@@ -15,8 +15,8 @@ _ASKED_HOURS = 20  # an inverter can make do with C/20
 # How far inside its limits a pack is plainly safe, whatever its sensors' errors.
 _MARGIN_C = 4.0
 _MARGIN_SHARE = 0.01  # of a voltage
-_FULL_PCT = 95.0
-_REFILL_PCT = 90.0  # a pack that was full need not be topped up above this
+_FULL_PCT = 94.0
+_REFILL_PCT = 88.0  # a pack that was full need not be topped up above this
 _RESERVE_PCT = 10.0  # under this, it may wait for a charge before it gives again
 # An inverter shuts down at 0 %, and most are set to at 10. Each with the truth that makes it early.
 _SHUTDOWNS_PCT = ((0, 10.0), (10, 30.0))

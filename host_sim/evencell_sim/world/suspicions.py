@@ -16,7 +16,7 @@ _DEEP_SHARE = 0.98  # of `min_v`
 _RUINED_V = 1.6
 # How far from the others a cell makes a diagnosis fair.
 _LEAK_PCT_H = 0.01
-_WEAK_SHARE = 0.97
+_WEAK_SHARE = 0.95
 _RESISTIVE_SHARE = 1.4
 
 _DRAINS = ("soft-short", "stuck-channel", "dead-module")
@@ -28,7 +28,7 @@ _ABOUT_A_CELL = {
     "channel_dead": ("dead-channel", "dead-module"),
     "bad_link": ("temperature",),
 }
-_ABOUT_A_PART = {"load_short": "shorted-load", "switch_stuck": "welded-switch"}
+_ABOUT_A_PART = {"precharge": "shorted-load", "switch_stuck": "welded-switch"}
 _OF_SENSORS = ("open_tap", "stale", "implausible", "frozen", "pack_mismatch", "balancer_chip")
 _LASTING = (*_DRAINS, *_ABOUT_A_PART.values())  # proven damage may stay latched once it has gone
 _NOT_OF_SENSORS = (*_LASTING, "reset", "temperature", "overload", "runaway-charger", "dead-channel")
@@ -72,7 +72,9 @@ class Suspicions:
             return not self._reversed
         if state == "warning":
             return False
-        if name in _ABOUT_A_PART:
+        if name == "precharge" and state == "trip" and self.is_faulty():
+            return False
+        if name in _ABOUT_A_PART and state == "latched":
             return not any(fault.kind == _ABOUT_A_PART[name] for fault in history)
         if self.sensors_have_failed():
             return False
@@ -86,7 +88,7 @@ class Suspicions:
         if name == "cell_ruined":
             return min([cell.start_v, *(volts[index] for volts, _ in self._recent)]) < _RUINED_V
         if name == "cell_weak":
-            return cell.capacity_ah < _WEAK_SHARE * median(c.capacity_ah for c in cells)
+            return cell.capacity_ah < _WEAK_SHARE * self._nominal_ah
         if name == "bad_link":
             return cell.series_ohm > _RESISTIVE_SHARE * median(c.series_ohm for c in cells)
         leaks_pct_h = [100 * c.leak_a / c.capacity_ah for c in cells]
@@ -100,7 +102,7 @@ class Suspicions:
         near = {
             "cell_deep": low_v < _DEEP_SHARE * limits.min_v,
             "balancer_hot": world.balancer_c > _HOT_BALANCER_C,
-            "precharge": world.faults.shorted_load or self._has_heavy_load,
+            "precharge": self._has_heavy_load,
         }
         for whole in ("cell", "pack"):
             near[f"{whole}_over"] = high_v > limits.max_v * (1 - _NEAR_SHARE)

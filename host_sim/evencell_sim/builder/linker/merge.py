@@ -11,6 +11,7 @@ _EXPORTS = (
     "ESTIMATOR",
     "DRIVER",
     "FILES",
+    "PART",
     "Port",
     "Sequence",
     "Inverter",

@@ -1,0 +1,93 @@
+"""Learns from each step in the load: a voltage that goes the wrong way, or one that goes too far."""
+
+from evencell.balancer.balancer import Balancer
+from evencell.estimators.counting import Counting
+from evencell.protection.protection import Protection
+from evencell.rule import SUSPECTED
+from evencell_hal.compat import const
+
+_STEP_HOURS = const(20)  # C/20 is a step, well clear of the sensor's noise
+_STEADY_DIVISOR = const(4)  # of a step: two readings this close did not catch it half done
+_WINDOW_MS = const(20000)  # an inverter's ramp
+_FADING_MS = const(100000)  # the voltage goes on relaxing from earlier steps for about this long
+_KNEE_DIVISOR = const(8)  # of the voltage's range: nearer empty, it falls too fast to tell
+_LEAST_PACK_MV = const(10)  # more than the noise of either chip
+_SHARP_MS = const(3500)  # over longer, a small cell's voltage also moves further than the others'
+_LEAST_EXCESS_MV = const(6)
+_LINK_VOTES = const(3)
+
+
+class StepCheck:
+    def __init__(self, estimator: Counting, balancer: Balancer, protection: Protection) -> None:
+        self._cell, self._readings = estimator.cell, estimator.readings
+        self._balancer, self._protection = balancer, protection
+        self._shunt = protection.rule("shunt_reversed")
+        self._cell_mv: list[int] = []  # with the next two, the readings before the step
+        self._pack_ma = self._pack_mv = 0
+        self._last_ma = self._age_ms = self._earlier_ma = self._suspect = self._votes = 0
+
+    def clear(self) -> None:
+        self._votes = 0
+        self._protection.warn("bad_link", 0)
+        self._name_shunt(False)
+
+    def check(self, elapsed_ms: int) -> None:
+        readings, least_ma = self._readings, self._cell.capacity_mah // _STEP_HOURS
+        pack_ma, last_ma = readings.pack_ma, self._last_ma
+        step_ma, self._last_ma = pack_ma - self._pack_ma, pack_ma
+        self._age_ms = min(self._age_ms + elapsed_ms, _FADING_MS)
+        if self._shunt.state and not readings.sign_in_doubt:
+            self._name_shunt(False)
+        if not readings.fresh or abs(pack_ma - last_ma) * _STEADY_DIVISOR > max(
+            abs(step_ma), least_ma
+        ):
+            return
+        if abs(step_ma) >= least_ma:
+            # Only a start or a stop outweighs the drift that the current itself brings.
+            clean_ma = max(self._earlier_ma, abs(pack_ma) // 2, abs(self._pack_ma) // 2)
+            if self._cell_mv and abs(step_ma) >= clean_ma and self._age_ms < _FADING_MS:
+                self._judge(step_ma)
+        elif (
+            self._cell_mv
+            and self._age_ms < _WINDOW_MS
+            and abs(step_ma) * _STEADY_DIVISOR > least_ma
+        ):
+            return  # a ramp may be under way
+        faded_ma = self._earlier_ma * (self._age_ms // 100) // (_FADING_MS // 100)
+        self._earlier_ma = max(self._earlier_ma - faded_ma - 1, abs(step_ma))
+        self._cell_mv, self._age_ms = list(readings.cell_mv), 0
+        self._pack_ma, self._pack_mv = pack_ma, readings.sample.pack_mv
+
+    def _judge(self, step_ma: int) -> None:
+        readings, cell, way = self._readings, self._cell, 1 if step_ma > 0 else -1
+        knee_mv = cell.empty_mv + (cell.full_mv - cell.empty_mv) // _KNEE_DIVISOR
+        if min(readings.low_mv, min(self._cell_mv)) < knee_mv:
+            return
+        moves_mv = [way * (now - before) for now, before in zip(readings.cell_mv, self._cell_mv)]
+        typical_mv = sorted(moves_mv)[len(moves_mv) // 2]
+        shown_mv = typical_mv * len(moves_mv), way * (readings.sample.pack_mv - self._pack_mv)
+        ohm = cell.resistances_ohm(50, readings.hot_dc)[0] * len(moves_mv)
+        least_mv = max(_LEAST_PACK_MV, abs(step_ma) * ohm / _STEADY_DIVISOR)
+        if max(shown_mv) < -least_mv or min(shown_mv) > least_mv:
+            self._name_shunt(typical_mv < 0)
+        busy_ma = max([abs(ma) for ma in self._balancer.expected_ma or (0,)])
+        if (
+            typical_mv > 0
+            and self._age_ms <= _SHARP_MS
+            and busy_ma * _STEADY_DIVISOR < abs(step_ma)
+        ):
+            self._judge_links(moves_mv, typical_mv)
+
+    def _name_shunt(self, is_reversed: bool) -> None:
+        self._readings.doubt_sign(is_reversed)
+        self._protection.warn("shunt_reversed", SUSPECTED * is_reversed)
+
+    def _judge_links(self, moves_mv: list[int], typical_mv: int) -> None:
+        worst, excess_mv = moves_mv.index(max(moves_mv)), max(moves_mv) - typical_mv
+        if excess_mv >= max(typical_mv, _LEAST_EXCESS_MV):
+            self._votes = min(self._votes + 1, _LINK_VOTES) if worst == self._suspect else 1
+            self._suspect = worst
+        elif typical_mv >= _LEAST_EXCESS_MV and 2 * moves_mv[self._suspect] < 3 * typical_mv:
+            self._votes = 0
+        if self._votes in (0, _LINK_VOTES):
+            self._protection.warn("bad_link", SUSPECTED if self._votes else 0, self._suspect + 1)

@@ -1,0 +1,28 @@
+"""What the voltages of a resting pack say of each cell's charge, beside what was counted."""
+
+from evencell.estimators.counting import Counting
+
+# Voltages, as shares of the full one.
+_MONITOR_SHARE = 0.001  # the monitor's offset
+_CURVE_SHARE = 0.004  # a real cell's curve from its file's: 15 mV
+_HYSTERESIS_FACTOR = 1.3  # and its hysteresis
+
+
+class Stock:
+    """`near_pct` doubts each SOC against one from the same rest, and `far_pct` against any."""
+
+    def __init__(self, estimator: Counting) -> None:
+        readings, cell = estimator.readings, estimator.cell
+        self.time_s = estimator.events.time_s
+        self.passed_pct, self.balancing_pct = estimator.passed_pct, estimator.balancing_pct
+        self.balanced_pct = list(estimator.balanced_pct)
+        self.soc_pct: list[float] = []
+        self.near_pct: list[float] = []
+        self.far_pct: list[float] = []
+        for index, cell_mv in enumerate(readings.cell_mv):
+            soc_pct = estimator.voltage_soc_pct(index, cell_mv, readings.pack_ma)
+            ocv_mv, gap_mv = cell.ocv_and_gap_mv(soc_pct)
+            error_mv = _HYSTERESIS_FACTOR * gap_mv + estimator.unrelaxed_mv(index, soc_pct)
+            self.soc_pct.append(soc_pct)
+            self.near_pct.append(cell.doubt_pct(ocv_mv, error_mv + cell.full_mv * _MONITOR_SHARE))
+            self.far_pct.append(cell.doubt_pct(ocv_mv, error_mv + cell.full_mv * _CURVE_SHARE))

@@ -1,0 +1,45 @@
+"""Cuts the board's own supply, before it drains an empty or a forgotten pack to ruin."""
+
+from evencell.events import EventLog
+from evencell.readings import Readings
+from evencell.rule import TRIPPED
+from evencell.settings import Settings
+from evencell_hal.compat import Json, const
+from evencell_hal.records import Drive
+
+_IDLE_DIVISOR = const(2000)  # of the switches' rating: just over the sensor's offset and noise
+_EMPTY_S = const(120)  # longer than a trip by a mere sag lasts
+_LOW_S = const(3600)  # a nearly empty pack keeps what it has for storage
+_SAVING_S = const(10)  # from the event to the cut, for the records to be written
+_HOUR_S = const(3600)
+
+
+class SupplyCut:
+    """A board that something else still feeds lowers the pin again, and goes on protecting."""
+
+    def __init__(
+        self, config: Json, settings: Settings, readings: Readings, events: EventLog
+    ) -> None:
+        self._settings, self._readings, self._events = settings, readings, events
+        self._idle_ma: int = config["switch_ma"] // _IDLE_DIVISOR
+        self._under = settings.rule("cell_under")
+        self._used_s = self._low_s = self._announced_s = -1
+
+    def update(self, drive: Drive, elapsed_ms: int) -> None:
+        readings, time_s, under = self._readings, self._events.time_s, self._under
+        in_use = readings.fresh and abs(readings.pack_ma) > self._idle_ma and not drive.heater_on
+        if in_use or drive.supply_off or self._used_s < 0:
+            drive.supply_off, self._announced_s = False, -1
+            self._used_s = self._low_s = time_s
+        if not (readings.seen and -readings.low_mv > under.release):
+            self._low_s = time_s
+        wait_s = _EMPTY_S if under.state >= TRIPPED else _LOW_S
+        forgotten = 0 < self._settings.values["sleep_after_h"] * _HOUR_S <= time_s - self._used_s
+        if self._announced_s >= 0:
+            drive.supply_off = time_s - self._announced_s >= _SAVING_S
+        elif forgotten or time_s - self._low_s >= wait_s:
+            self._announced_s = time_s
+            self._events.add("sleep", "idle" if forgotten else "empty")
+
+
+PART = SupplyCut
