@@ -14,12 +14,13 @@ _KNEE_DIVISOR = const(8)  # of the voltage's range: nearer empty, it falls too f
 _LEAST_PACK_MV = const(10)  # more than the noise of either chip
 _SHARP_MS = const(3500)  # over longer, a small cell's voltage also moves further than the others'
 _LEAST_EXCESS_MV = const(6)
+_LEAST_SOC_PCT = const(25)  # under this, the emptiest cell's own resistance climbs
 _LINK_VOTES = const(3)
 
 
 class StepCheck:
     def __init__(self, estimator: Counting, balancer: Balancer, protection: Protection) -> None:
-        self._cell, self._readings = estimator.cell, estimator.readings
+        self._estimator, self._cell, self._readings = estimator, estimator.cell, estimator.readings
         self._balancer, self._protection = balancer, protection
         self._shunt = protection.rule("shunt_reversed")
         self._cell_mv: list[int] = []  # with the next two, the readings before the step
@@ -83,6 +84,8 @@ class StepCheck:
         self._protection.warn("shunt_reversed", SUSPECTED * is_reversed)
 
     def _judge_links(self, moves_mv: list[int], typical_mv: int) -> None:
+        if min(self._estimator.soc_pct()) < _LEAST_SOC_PCT:
+            return
         worst, excess_mv = moves_mv.index(max(moves_mv)), max(moves_mv) - typical_mv
         if excess_mv >= max(typical_mv, _LEAST_EXCESS_MV):
             self._votes = min(self._votes + 1, _LINK_VOTES) if worst == self._suspect else 1

@@ -24,7 +24,8 @@ _CUT_OFF_MV = const(5)  # under the warning, so that cutting a charger off raise
 _DIODE_MV = const(1000)  # what a charger must overcome while the discharge switch is open
 _ROUNDS_TO_FULL_PCT = const(99)  # or a charge would seem never to have ended
 _LEAST_PCT = 1.0  # an inverter shuts down at 0 %, so only a cell's voltage may say that
-_FLAT_PCT = const(10)  # a trip above this was a sag; a forced charge goes on to here
+_EMPTY_PCT = const(5)  # a trip above this was a sag, unless the cell stays low at rest
+_FLAT_PCT = const(10)  # a forced charge goes on to here
 _FLAT_SHARE = 0.1  # of the discharge limit: what is left of it in a flat pack
 
 # Each of these divides a cell's voltage, so that it suits every chemistry. In mV at 4.2 V:
@@ -64,8 +65,9 @@ class Limits:
         self._limit_voltage(drive, ohms[0], elapsed_ms)
         spent = self._limit_discharge(barred if drive.discharge_on else DISCHARGE, ohms, elapsed_ms)
 
-        empty = under.state >= TRIPPED and soc_pct < _FLAT_PCT
-        flat = soc_pct < _FLAT_PCT and (empty or spent or self.force_charge)
+        sunk = readings.pack_ma >= -_LEAST_MA and -readings.low_mv > under.warn
+        empty = under.state >= TRIPPED and (sunk or soc_pct < _EMPTY_PCT)
+        flat = empty or (soc_pct < _FLAT_PCT and (spent or self.force_charge))
         self.force_charge = flat and self.charge_ma > 0
         if self.full and soc_pct > _ROUNDS_TO_FULL_PCT:
             soc_pct = 100.0

@@ -42,8 +42,8 @@ class Inverter:
         while self._coming and self._coming[0][0] <= world.time_s + step_s / 2:
             volts, charge, discharge, _ = unpack("<HhhH", self._coming.popleft()[1])
             self.limits = volts / 10, charge / 10, discharge / 10
-        if world.time_s >= self._sun_until_s:
-            self._sun_until_s = world.time_s + self._random.expovariate(1 / _CLOUD_S)
+        while table.cloud_share and world.time_s >= self._sun_until_s:
+            self._sun_until_s += self._random.expovariate(1 / _CLOUD_S)
             self._sun = 0.1 if self._random.random() < table.cloud_share else 1.0
         amps = asked_a * self._sun if asked_a > 0 else asked_a
         if table.forced_charge_a and self.frames.get(0x35C, b"\0")[0] & _FORCE_CHARGE_BITS:

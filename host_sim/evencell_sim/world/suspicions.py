@@ -90,7 +90,8 @@ class Suspicions:
         if name == "cell_weak":
             return cell.capacity_ah < _WEAK_SHARE * self._nominal_ah
         if name == "bad_link":
-            return cell.series_ohm > _RESISTIVE_SHARE * median(c.series_ohm for c in cells)
+            scales = [c.resistance_scale / (1 - c.link_ohm / c.series_ohm) for c in cells]
+            return scales[index] > _RESISTIVE_SHARE * median(scales)
         leaks_pct_h = [100 * c.leak_a / c.capacity_ah for c in cells]
         return name != "channel_dead" and leaks_pct_h[index] > median(leaks_pct_h) + _LEAK_PCT_H
 
