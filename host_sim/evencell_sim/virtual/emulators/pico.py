@@ -122,7 +122,9 @@ class Pico(EmulatedMcu):
         def look() -> None:
             nonlocal most, before
             now = heap.use()
-            if most - _GARBAGE_BYTES > before.used_bytes <= now.used_bytes:  # the sweep has ended
+            # Only a new allocation shows that the sweep has ended: it frees nothing while it
+            # passes over what lives.
+            if most - _GARBAGE_BYTES > before.used_bytes < now.used_bytes:
                 tell(before)
                 most = 0
             most, before = max(most, now.used_bytes), now
