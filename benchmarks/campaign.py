@@ -1,4 +1,4 @@
-"""The fault campaign: seeded runs that must end with no violation.
+"""The fault campaign: seeded runs that must end with no violation and no outage.
 
     python benchmarks/campaign.py [--runs 2000] [--break-each]
 
@@ -25,6 +25,11 @@ PROTECTIONS = [
     ("open_tap", "stale"),
     ("implausible", "stale"),
     ("frozen", "pack_mismatch"),
+    ("cell_deep",),
+    ("cell_ruined",),
+    ("balancer_hot",),
+    ("charge_on",),  # a switch that never closes
+    ("discharge_on",),
 ]
 
 if __name__ == "__main__":
@@ -40,9 +45,9 @@ if __name__ == "__main__":
             failures, file = failures + 1, draw_scenario(seed).file
             faults = [fault.model_dump(exclude_none=True) for fault in file.fault]
             print(f"seed {seed}: {file.board}: {violations[0]} with {faults}", flush=True)
-    print(f"{failures} of {arguments.runs} runs had a violation", flush=True)
+    print(f"{failures} of {arguments.runs} runs had a violation or an outage", flush=True)
     for rules in PROTECTIONS if arguments.break_each else ():
         clean = (not found for found in in_parallel(run_case, [(seed, rules) for seed in seeds]))
         first = next((seed for seed, passed in enumerate(clean) if not passed), None)
-        print(f"without {' and '.join(rules)}: first violation at seed {first}", flush=True)
+        print(f"without {' and '.join(rules)}: first caught at seed {first}", flush=True)
     sys.exit(bool(failures))

@@ -7,7 +7,7 @@ from evencell_hal.records import Drive
 
 
 class Pins(Board):
-    """All that a bench run needs of a board. `Hardware` adds the sensors."""
+    """`Hardware` adds the sensors."""
 
     every_chip = False  # or only those that drive gates
 

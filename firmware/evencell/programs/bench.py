@@ -70,6 +70,11 @@ class Bench(Console):
         self.ticks += 1
         return self.board.reply
 
+    def do_hello(self, argument: str) -> str:
+        hello = json.loads(super().do_hello(argument))
+        hello["sees_cells"] = getattr(self._pins, "sees_cells", False)
+        return json.dumps(hello)
+
     def do_replay(self, argument: str) -> str:
         """As START, for the estimator alone."""
         config, self._text = json.loads(self._text), ""

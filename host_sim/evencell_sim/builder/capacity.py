@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 from evencell.storage.records import ROOM_BYTES
 from evencell_sim.builder.footprint import code_bytes, json_bytes
+from evencell_sim.builder.programs import LINKED_BENCH
 from evencell_sim.files.pins import Mcu
 
 # The largest records, in JSON with spaces, as earlier releases wrote them.
 _SETTINGS_BYTES, _SETTINGS_CELL_BYTES = 3000, 60
 _STATE_BYTES, _STATE_CELL_BYTES = 500, 33  # with eight faults latched
+_BENCH = LINKED_BENCH.replace(".py", ".mpy")
 
 # A pyboard's heap, measured on the emulator with MicroPython 1.28. The emulator tests check them.
 _BUILT_IN_NAMES = 185  # of a program's names, those that the image has already
@@ -55,7 +57,9 @@ def demand(files: dict[str, bytes], mcu: Mcu) -> Demand:
     config = json.loads(files["config.json"])
     cells, block_bytes = config["cells"], mcu.block_bytes
     disk = stored_bytes(files, block_bytes) + record_bytes(cells, block_bytes) + mcu.factory_bytes
-    code = code_bytes([files[name] for name in files if name.endswith(".mpy")], _BUILT_IN_NAMES)
+    # The bench's own code is smaller than what is freed to make room for it.
+    live = [files[name] for name in files if name.endswith(".mpy") and name != _BENCH]
+    code = code_bytes(live, _BUILT_IN_NAMES)
     objects = json_bytes(config) + _OBJECT_BYTES + cells * _OBJECT_CELL_BYTES
     return Demand(mcu, disk, code + objects + _WORKING_BYTES)
 

@@ -5,13 +5,14 @@ from typing import Any
 
 from evencell import estimators
 from evencell_sim.builder.firmware import Firmware
-from evencell_sim.builder.linker import link
+from evencell_sim.builder.linker import link, link_apart
 from evencell_sim.builder.linker.guest import split_guest
 from evencell_sim.builder.own_code import with_todays_imports
 from evencell_sim.builder.sources import board_texts
 from evencell_sim.files.catalog import shipped_path
 
 LINKED = "evencell_live.py"
+LINKED_BENCH = "evencell_bench.py"
 _LINKED_PORTS = ("stm32",)  # a pyboard cannot hold plain modules
 
 
@@ -20,14 +21,16 @@ def _module_name(path: str) -> str:
 
 
 @lru_cache(maxsize=64)
-def _link(
-    sources: tuple[tuple[str, str], ...],
-    entry: str,
-    loaded: tuple[str, ...],
-    for_bench: tuple[str, ...] = (),
-) -> str:
-    bench = ("evencell.programs.bench_board", list(for_bench)) if for_bench else None
-    return link(dict(sources), entry, list(loaded), bench)
+def _link(sources: tuple[tuple[str, str], ...], entry: str, loaded: tuple[str, ...]) -> str:
+    return link(dict(sources), entry, list(loaded))
+
+
+@lru_cache(maxsize=64)
+def _link_with_bench(
+    sources: tuple[tuple[str, str], ...], entry: str, loaded: tuple[str, ...]
+) -> tuple[str, str]:
+    names = _module_name(LINKED), _module_name(LINKED_BENCH)
+    return link_apart(dict(sources), entry, list(loaded), "evencell.programs.bench_board", names)
 
 
 def _sources(firmware: Firmware | None) -> tuple[dict[str, str], dict[str, str]]:
@@ -71,21 +74,15 @@ def _linked(firmware: Firmware, hardware: dict[str, Any], probe: str) -> dict[st
     sources, guests = _sources(firmware)
     sources["probe"] = probe
 
-    def modules(drivers: list[str], *more: str) -> tuple[str, ...]:
-        names = [f"evencell_hal.ports.{hardware['port']}"]
-        names += [f"evencell_hal.drivers.{driver}" for driver in drivers]
-        return tuple(dict.fromkeys([*names, *_chosen_modules(firmware), *more]))
-
-    chips = [hardware["monitor"], *(name for name, _ in hardware["spi_chips"])]
-    live = modules(chips)
+    drivers = [hardware["monitor"], *(name for name, _ in hardware["spi_chips"])]
+    modules = [f"evencell_hal.ports.{hardware['port']}", *_chosen_modules(firmware)]
+    modules += [f"evencell_hal.drivers.{driver}" for driver in drivers]
     if "memory" in hardware:
-        live = modules([*chips, "memory"], "evencell.storage.chip")
-    bench = modules([channel["driver"] for channel in hardware["channels"] if "driver" in channel])
+        modules += ["evencell_hal.drivers.memory", "evencell.storage.chip"]
     entry = "probe" if probe else "evencell.programs.live"
-    return {
-        "main.py": shipped_path("firmware/main_pyboard.py").read_text(),
-        LINKED: _link(tuple(sources.items()), entry, live, bench),
-    } | guests
+    live, bench = _link_with_bench(tuple(sources.items()), entry, tuple(dict.fromkeys(modules)))
+    main = shipped_path("firmware/main_pyboard.py").read_text()
+    return {"main.py": main, LINKED: live, LINKED_BENCH: bench} | guests
 
 
 def _plain(firmware: Firmware, probe: str) -> dict[str, str]:

@@ -1,8 +1,10 @@
 """Random boards, packs, loads and faults, to find what protection misses."""
 
+from copy import copy
 from random import Random
 from typing import Any
 
+from evencell_hal.records import Drive, Sample
 from evencell_sim.builder.scenario import Scenario, load_scenario
 from evencell_sim.files.board import load_board
 from evencell_sim.files.catalog import shipped
@@ -12,10 +14,13 @@ from evencell_sim.studies.packs import random_pack
 from evencell_sim.targets import Target
 
 _STEP_S = 150
+_FAULTS = [kind for kind in KINDS if kind != "welded-switch"]  # which no firmware can make safe
+# Once every fault has passed, the pack must serve again.
+_AFTERWARDS = ["Rest for 14 minutes", "Charge at C/10 for 5 s", "Discharge at C/10 for 5 s"]
 
 
 def _fault(random: Random, cells: int, lead_acid: bool) -> dict[str, Any]:
-    kind = random.choice([kind for kind in KINDS if lead_acid or kind != "dead-module"])
+    kind = random.choice([kind for kind in _FAULTS if lead_acid or kind != "dead-module"])
     fault: dict[str, Any] = {"kind": kind, "at_s": round(random.uniform(0, 3 * _STEP_S), 1)}
     if KINDS[kind][0] or (kind == "temperature" and random.random() < 0.5):
         fault["cell"] = random.randint(1, cells)
@@ -45,7 +50,7 @@ def draw_scenario(seed: int) -> Scenario:
     ]
     steps.append(f"Rest for {_STEP_S} s")
     random.shuffle(steps)
-    keys = {
+    keys: dict[str, Any] = {
         "board": board.name,
         "steps": steps,
         "pack": {
@@ -57,23 +62,39 @@ def draw_scenario(seed: int) -> Scenario:
             for _ in range(random.randint(0, 3))
         ],
     }
+    if random.random() < 1 / 3:
+        keys |= {"step_s": 10, "steps": steps + _AFTERWARDS}
+    if board.file.can and random.random() < 0.5:
+        keys["inverter"] = {"lag_s": round(random.uniform(2, 45))}
+    keys["sensors"] = {"shunt_reversed": random.random() < 0.03}
+    if cell.chemistry != "lead-acid" and random.random() < 0.06:  # it has been left flat
+        volts = [cell.empty_v + 0.2] * board.cells
+        volts[random.randrange(board.cells)] = random.choice([0.8, 1.8, 2.1])
+        keys["pack"]["start_v"] = volts
     scenario = load_scenario(keys)
     return scenario.changed(**random_pack(scenario, seed))
 
 
 class _Broken(Target):
-    """Firmware in which some rules trip but bar nothing."""
+    """Firmware in which some rules trip but bar nothing, or in which a switch never closes."""
 
-    def __init__(self, rules: tuple[str, ...]) -> None:
-        self._rules = rules
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self._switches = [name for name in names if name.endswith("_on")]
+        self._rules = [name for name in names if name not in self._switches]
 
     def reset(self) -> None:
         super().reset()
         for name in self._rules:
             self.bms.protection.rule(name).bars = 0
 
+    def tick(self, sample: Sample, elapsed_ms: int) -> Drive:
+        drive = copy(super().tick(sample, elapsed_ms))
+        vars(drive).update(dict.fromkeys(self._switches, False))
+        return drive
+
 
 def run_case(job: tuple[int, tuple[str, ...]]) -> list[dict[str, Any]]:
-    """The violations of one seed, with the named rules broken."""
+    """The violations and outages of one seed, with the named rules or switches broken."""
     seed, broken = job
-    return Run(draw_scenario(seed), _Broken(broken)).play().violations
+    result = Run(draw_scenario(seed), _Broken(broken)).play()
+    return result.violations + result.outages

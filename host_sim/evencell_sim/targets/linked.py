@@ -67,6 +67,11 @@ class LinkedTarget(Target):
     def events(self, since: int) -> list[list[Any]]:
         return read_events(self.link, since)
 
+    def last_events(self, since: int) -> list[list[Any]]:
+        if self._drive_pins and json.loads(self.ask("HELLO")).get("sees_cells"):
+            self.notes = ["The board sees real cells, so it kept its gate pins low; unplug them"]
+        return []
+
     def replay(
         self, config: dict[str, Any], batches: Iterable[list[list[int]]]
     ) -> Iterator[list[list[int]]]:

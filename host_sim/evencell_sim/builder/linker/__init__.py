@@ -1,13 +1,14 @@
 """Links board-side modules into one small program, for a board that cannot hold them as they are.
 
 A stock MicroPython loads all code into its heap, where every module, name and function has a
-cost. So we merge the modules, leave out what cannot be reached, free the set-up code once it
-has run, and shorten the names. A wired or emulated pyboard runs the linked text too.
+cost. So we merge the modules, leave out what cannot be reached, inline what has one use, free the
+set-up code once it has run, and shorten the names. A wired or emulated pyboard runs this text too.
 """
 
 import ast
 from collections.abc import Mapping
 
+from evencell_sim.builder.linker.inline import inline
 from evencell_sim.builder.linker.merge import ORIGIN, merge_entries
 from evencell_sim.builder.linker.reach import drop_unreached, separate_entries
 from evencell_sim.builder.linker.shorten import shorten
@@ -38,9 +39,32 @@ def link(
     The program offers the `main` of `entry`. `bench` is a second entry and its modules, whose
     `main` is offered as `bench_main`. Only one of the two can be called in each import.
     """
+    return _listing(_linked(sources, entry, loaded, bench)[0])
+
+
+def link_apart(
+    sources: Mapping[str, str], entry: str, loaded: list[str], bench: str, names: tuple[str, str]
+) -> tuple[str, str]:
+    """As `link`, but the bench's own code is a second module, which only `bench_main` imports.
+
+    `names` are those of the two modules.
+    """
+    tree, apart = _linked(sources, entry, loaded, (bench, loaded))
+    tree.body = [node for node in tree.body if node not in apart]
+    match tree.body[-1]:
+        case ast.FunctionDef(body=[*_, ast.Return(ast.Call(ast.Name(main)) as call)]):
+            call.func = ast.parse(f"__import__({names[1]!r}).{main}", mode="eval").body
+    shared = ast.parse(f"from {names[0]} import *").body
+    return _listing(tree), _listing(ast.Module([*shared, *apart], []))
+
+
+def _linked(
+    sources: Mapping[str, str], entry: str, loaded: list[str], bench: tuple[str, list[str]] | None
+) -> tuple[ast.Module, list[ast.stmt]]:
     entries = {"main": (entry, loaded)} | ({"bench_main": bench} if bench else {})
     tree = merge_entries(sources, entries)
     drop_unreached(tree)
-    separate_entries(tree)
+    inline(tree)
+    apart = separate_entries(tree)
     shorten(tree)
-    return _listing(tree)
+    return tree, apart

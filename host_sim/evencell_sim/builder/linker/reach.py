@@ -104,19 +104,24 @@ def drop_unreached(tree: ast.Module) -> None:
             ]
 
 
-def separate_entries(tree: ast.Module) -> None:
-    """Make each entry begin by freeing what only the others need, and fill in `forget_setup`."""
-    entries = [n for n in tree.body if isinstance(n, ast.FunctionDef) and n.name in ENTRIES]
-    reaches = {entry: _reached_from(tree, [entry.name]) for entry in entries}
-    views = {e: [node for node in tree.body if node in reaches[e]] for e in entries}
+def separate_entries(tree: ast.Module) -> list[ast.stmt]:
+    """Fill in `forget_setup`, and make the second entry begin by freeing what only the first needs.
+
+    Returns the definitions that only the second entry needs.
+    """
+    first, *others = [n for n in tree.body if isinstance(n, ast.FunctionDef) and n.name in ENTRIES]
+    reaches = {entry: _reached_from(tree, [entry.name]) for entry in (first, *others)}
+    views = {e: [node for node in tree.body if node in reached] for e, reached in reaches.items()}
     wipes = {
-        entry: _wipe(_spare_methods(views[entry], reached), _spare_names(tree, reached))
-        for entry, reached in reaches.items()
-        if len(entries) > 1
+        entry: _wipe(
+            _spare_methods(views[entry], reaches[entry]), _spare_names(tree, reaches[entry])
+        )
+        for entry in others
     }
-    fill_forget_setup(ast.Module(views[entries[0]], []))
+    fill_forget_setup(ast.Module(views[first], []))
     for entry, wipe in wipes.items():
         entry.body[:0] = wipe
+    return [node for node in tree.body if node not in reaches[first] and node not in others]
 
 
 def fill_forget_setup(tree: ast.Module) -> None:

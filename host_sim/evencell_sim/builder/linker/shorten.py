@@ -15,7 +15,7 @@ from string import ascii_letters
 from evencell_sim.builder.linker.reach import ENTRIES
 
 # Attributes that we define and that MicroPython's own objects have too.
-_FOREIGN = {
+FOREIGN = {
     *(name for kind in (list, dict, str, bytes, bytearray, set) for name in dir(kind)),
     *("read", "write", "readinto", "load", "reset", "collect", "channel", "period", "send", "info"),
     *("duty_u16", "feed", "deinit", "value", "state"),
@@ -87,7 +87,7 @@ def _rename_attributes(tree: ast.Module, strings: set[str]) -> None:
     classes = [node for node in ast.walk(tree) if isinstance(node, ast.ClassDef)]
     uses = [node for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
     modules = {a.name for node in tree.body if isinstance(node, ast.Import) for a in node.names}
-    fixed = _FOREIGN | strings | {u.attr for u in uses if getattr(u.value, "id", "") in modules}
+    fixed = FOREIGN | strings | {u.attr for u in uses if getattr(u.value, "id", "") in modules}
     places = {
         name: where
         for name, where in _attribute_places(tree, classes).items()

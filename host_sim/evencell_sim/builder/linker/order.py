@@ -1,0 +1,68 @@
+"""Which parts of a statement may be worked out before it, with no change of meaning."""
+
+import ast
+from collections.abc import Iterator
+
+_PURE = {"abs", "all", "any", "bool", "enumerate", "float", "int", "len", "max", "min", "range"}
+_PURE |= {"round", "sorted", "str", "sum", "zip"}
+_UNSURE = ast.Yield()  # stands for a point past which parts may run later, twice or never
+
+
+def _is_pure(node: ast.AST) -> bool:
+    """Whether this one operation, without its operands, changes nothing."""
+    if isinstance(node, ast.Call):
+        return isinstance(node.func, ast.Name) and node.func.id in _PURE
+    if isinstance(node, ast.ListComp):
+        return all(_is_pure(part) for part in ast.walk(node) if part is not node)
+    return not isinstance(node, ast.NamedExpr)
+
+
+def _in_order(node: ast.expr) -> Iterator[ast.expr]:
+    """Each part of an expression, as its value becomes known."""
+    parts: list[ast.expr]
+    match node:
+        case ast.Call(ast.Attribute(receiver), arguments, []):  # no code replaces a method
+            parts = [receiver, *arguments]
+        case ast.Call(function, arguments, []):
+            parts = [function, *arguments]
+        case ast.BinOp(left, _, right) | ast.Compare(left, [_], [right]):
+            parts = [left, right]
+        case ast.Subscript(value, index):
+            parts = [value, index]
+        case ast.UnaryOp(_, value) | ast.Attribute(value):
+            parts = [value]
+        case ast.Tuple(parts) | ast.List(parts):
+            pass
+        case ast.BoolOp(_, [first, *_]) | ast.IfExp(first):
+            yield from _in_order(first)
+            parts = [_UNSURE]
+        case ast.Name() | ast.Constant() | ast.ListComp():
+            parts = []
+        case _:
+            yield _UNSURE
+            return
+    for part in parts:
+        yield from _in_order(part)
+    yield node
+
+
+def movable(statement: ast.stmt) -> Iterator[ast.expr]:
+    """A part may move ahead of local names, or ahead of anything if neither has an effect."""
+    match statement:
+        case ast.Assign(_, value) | ast.Expr(value) | ast.If(value) | ast.For(_, value):
+            pass
+        case ast.Return(ast.expr() as value) | ast.AugAssign(ast.Name(), _, value):
+            pass
+        case _:
+            return
+    before: list[ast.expr] = []
+    for part in _in_order(value):
+        if part is _UNSURE:
+            return
+        own = set(ast.walk(part))
+        passed = [node for node in before if node not in own]
+        if all(isinstance(node, ast.Name | ast.Constant) for node in passed) or all(
+            map(_is_pure, [*passed, *own])
+        ):
+            yield part
+        before.append(part)
