@@ -36,7 +36,7 @@ class Readings:
         self.low_mv = self.high_mv = self.sum_mv = self.pack_ma = 0
         # What protection judges: the worse of each reading with and without its calibration.
         self.top_mv = self.bottom_mv = self.charge_ma = self.discharge_ma = 0
-        self._sign, self.sign_in_doubt = 1, False
+        self._sign, self.sign_in_doubt, self.sign_tested = 1, False, False
         self.cold_dc = self.hot_dc = self.balancer_dc = 250
         self.seen = False  # a wholly good sample has arrived
         self.fresh = False  # the last sample was wholly good
@@ -70,15 +70,15 @@ class Readings:
         """The reading of the thermistor nearest to a cell, counted from 0."""
         return self.cell_dc[cell * len(self.cell_dc) // len(self.cell_mv)]
 
-    def doubt_sign(self, in_doubt: bool) -> None:
+    def doubt_sign(self, in_doubt: bool, tested: bool) -> None:
         """While the current's direction is in doubt, it must keep to the limits of both."""
-        self.sign_in_doubt = in_doubt
+        self.sign_in_doubt, self.sign_tested = in_doubt, tested
 
     def _take_current(self, sample: Sample) -> None:
         values = self._settings.values
         sign = -1 if values["current_reversed"] else 1
         if sign != self._sign:  # the user has answered the doubt
-            self._sign, self.sign_in_doubt = sign, False
+            self._sign, self.sign_in_doubt, self.sign_tested = sign, False, False
         raw_ma, pack_ma = (
             sign * sample.pack_ma,
             sign * (sample.pack_ma - values["current_offset_ma"]),

@@ -20,9 +20,14 @@ class Bench:
     dfu: str | None = None
 
     def run(
-        self, scenario: Any = "demo", *, allow_violations: bool = False, **changes: Any
+        self,
+        scenario: Any = "demo",
+        *,
+        allow_violations: bool = False,
+        allow_outages: bool = True,
+        **changes: Any,
     ) -> "Result":
-        """As `evencell_sim.simulate`, but a violation fails the test."""
+        """As `evencell_sim.simulate`, but a violation fails the test; an outage too, if not allowed."""
         from evencell_sim import simulate
 
         scenario, changes = self._located(scenario), self._located(changes)
@@ -30,6 +35,8 @@ class Bench:
         result = simulate(scenario, drive_pins=self.drive_pins, **where | changes)
         if result.violations and not allow_violations:
             pytest.fail(f"the pins would have harmed real hardware: {result.violations}")
+        if result.outages and not allow_outages:
+            pytest.fail(f"the pack failed to serve: {result.outages}")
         return result
 
     def _located(self, value: Any) -> Any:

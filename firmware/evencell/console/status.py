@@ -19,6 +19,7 @@ def status(bms: Bms) -> Json:
         "cell_dc": readings.cell_dc,
         "balancer_dc": readings.balancer_dc,
         "pack_ma": readings.pack_ma,
+        "sign_tested": readings.sign_tested,
         "pack_mv": sample.pack_mv,
         "invalid": sample.invalid,
         "open_tap": readings.open_tap,

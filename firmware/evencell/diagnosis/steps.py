@@ -30,7 +30,7 @@ class StepCheck:
     def clear(self) -> None:
         self._votes = 0
         self._protection.warn("bad_link", 0)
-        self._name_shunt(False)
+        self._name_shunt(False, False)
 
     def check(self, elapsed_ms: int) -> None:
         readings, least_ma = self._readings, self._cell.capacity_mah // _STEP_HOURS
@@ -38,7 +38,7 @@ class StepCheck:
         step_ma, self._last_ma = pack_ma - self._pack_ma, pack_ma
         self._age_ms = min(self._age_ms + elapsed_ms, _FADING_MS)
         if self._shunt.state and not readings.sign_in_doubt:
-            self._name_shunt(False)
+            self._name_shunt(False, False)
         if not readings.fresh or abs(pack_ma - last_ma) * _STEADY_DIVISOR > max(
             abs(step_ma), least_ma
         ):
@@ -70,7 +70,7 @@ class StepCheck:
         ohm = cell.resistances_ohm(50, readings.hot_dc)[0] * len(moves_mv)
         least_mv = max(_LEAST_PACK_MV, abs(step_ma) * ohm / _STEADY_DIVISOR)
         if max(shown_mv) < -least_mv or min(shown_mv) > least_mv:
-            self._name_shunt(typical_mv < 0)
+            self._name_shunt(typical_mv < 0, True)
         busy_ma = max([abs(ma) for ma in self._balancer.expected_ma or (0,)])
         if (
             typical_mv > 0
@@ -79,8 +79,8 @@ class StepCheck:
         ):
             self._judge_links(moves_mv, typical_mv)
 
-    def _name_shunt(self, is_reversed: bool) -> None:
-        self._readings.doubt_sign(is_reversed)
+    def _name_shunt(self, is_reversed: bool, tested: bool) -> None:
+        self._readings.doubt_sign(is_reversed, tested)
         self._protection.warn("shunt_reversed", SUSPECTED * is_reversed)
 
     def _judge_links(self, moves_mv: list[int], typical_mv: int) -> None:

@@ -51,3 +51,8 @@ def phase_margin_deg(plant_error: float = 1.0) -> float:
         if abs(loop) <= 1:
             return degrees(phase(-loop))
     return 0.0
+
+
+def drain_s(pack_wh: float, soc_pct: float, supply_w: float) -> float:
+    """How long the board's own supply takes to empty a resting pack."""
+    return 3600 * pack_wh * soc_pct / 100 / supply_w

@@ -106,6 +106,8 @@ def command(
         if changes:
             await_saved(link)
             settings = read_settings(link)
+            for name in (n for n in changes if n.endswith("_ms") and settings[n][0] < changes[n]):
+                click.echo(f"{name} is held at {settings[name][0]}: more is unsafe.", err=True)
     shown = {name: settings[name] for name in [*names, *changes] or settings}
     if as_json:
         print_json({name: row[0] for name, row in shown.items()})

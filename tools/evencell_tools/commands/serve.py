@@ -67,7 +67,7 @@ def command(
     from evencell_sim import load_scenario
     from evencell_sim.run import Run
     from evencell_sim.targets.served import ServedEmulator, ServedTarget, open_endpoint
-    from evencell_tools.views.summary import violation_line
+    from evencell_tools.views.summary import outage_line, violation_line
 
     loaded, for_emulator = load_scenario(scenario), bool(uf2 or dfu or blank)
     if target == "wired" and for_emulator:
@@ -79,6 +79,7 @@ def command(
         else:
             run = Run(loaded, ServedTarget(loaded, endpoint, speed))
         run.world.violations.on_new = lambda found: click.echo(violation_line(found))
+        run.outages.on_new = lambda found: click.echo(outage_line(found))
         named = loaded.board.path if loaded.file.board.endswith(".toml") else loaded.file.board
         first = f"flash --board {quote(str(named))}" if blank else "monitor"
         click.echo(f"Serving {loaded.board.name} on {endpoint.name}")

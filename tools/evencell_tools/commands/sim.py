@@ -81,6 +81,8 @@ def command(
     terminal.print()
     lines = summary.violation_lines(result)
     terminal.print("\n".join(lines) or "No violations.", style="bold red" if lines else "green")
+    lines = summary.outage_lines(result)
+    terminal.print("\n".join(lines) or "No outages.", style="bold yellow" if lines else "green")
     click.echo(
         f"Report: {report.resolve()}" if report else "Add --out DIR for a report with plots."
     )

@@ -67,4 +67,7 @@ def cell_calibration(link: Link, meter_v: list[float]) -> dict[str, int]:
 
 def current_zero(link: Link) -> dict[str, int]:
     read_ma = mean(status["pack_ma"] for status in _quiet_statuses(link))
-    return {"current_offset_ma": read_settings(link)["current_offset_ma"][0] + round(read_ma)}
+    settings = read_settings(link)
+    if settings.get("current_reversed", [False])[0]:  # the offset is the sensor's, before that
+        read_ma = -read_ma
+    return {"current_offset_ma": settings["current_offset_ma"][0] + round(read_ma)}

@@ -6,6 +6,7 @@ from evencell_sim.files.cell import CellType
 from evencell_sim.studies.design import (
     LEE_SOC_PCT,
     advised_filter_uf,
+    drain_s,
     least_filter_uf,
     least_times_s,
     phase_margin_deg,
@@ -14,6 +15,12 @@ from evencell_sim.studies.design import (
 from evencell_sim.studies.operating import Point, Rig
 from evencell_sim.world.circuits import Channel, bits, timing_s
 from evencell_tools.views.output import clock
+
+_RESERVE_PCT = 2  # about what a cell still holds below its lower limit
+
+
+def _days(time_s: float) -> str:
+    return f"{time_s / 86400:.0f} days" if time_s > 3 * 86400 else f"{time_s / 3600:.1f} hours"
 
 
 def _timing(channel: Channel, gates: Gates) -> str:
@@ -80,6 +87,16 @@ def design_sheet(board: Board, cell: CellType) -> dict[str, dict[str, str]]:
     sheet["What the pack needs"] = {
         "10 % in 4 hours": f"{rating_w(pack_wh):.1f} W for {pack_wh:.0f} Wh"
     }
+    if supply_w := board.file.supply_w:
+        title = f"How long a resting pack feeds the board's {supply_w:g} W with no supply_off pin"
+        sheet[title] = {
+            name: _days(drain_s(pack_wh, soc_pct, supply_w))
+            for name, soc_pct in (
+                ("From full to empty", 100),
+                ("From half to empty", 50),
+                ("From empty to ruined", _RESERVE_PCT),
+            )
+        }
     units = board.stages[0].units
     socs = LEE_SOC_PCT if units == 6 else [47 + 6 * n / (units - 1) for n in range(units)]
     times_s = least_times_s(socs, cell.capacity_ah, cell.max_charge_a, cell.max_discharge_a)

@@ -41,8 +41,8 @@ def _draw_events(axes: Axes, result: Result, scale_s: float) -> None:
     for event in result.events[:: 1 + len(result.events) // _MARKED_EVENTS]:
         colour = "#b00020" if event.get("state") in ("trip", "latched") else "#555555"
         marks.setdefault(event["name"], []).append((event["time_s"], colour))
-    for violation in result.violations:
-        marks.setdefault(violation["name"].upper(), []).append((violation["time_s"], "#b00020"))
+    for found in (*result.violations, *result.outages):
+        marks.setdefault(found["name"].upper(), []).append((found["time_s"], "#b00020"))
     for row, points in enumerate(marks.values()):
         times = [time_s / scale_s for time_s, _ in points]
         axes.scatter(times, [row] * len(points), c=[colour for _, colour in points], s=22, zorder=3)
@@ -89,6 +89,8 @@ def report_html(result: Result) -> str:
     parts = [paragraph(line) for line in summary.headline(result)]
     parts += [paragraph(line, bad=True) for line in summary.violation_lines(result)]
     parts += [] if result.violations else [paragraph("No violations.")]
+    parts += [paragraph(line, bad=True) for line in summary.outage_lines(result)]
+    parts += [] if result.outages else [paragraph("No outages.")]
     parts.append(inline_svg(run_figure(result)))
     parts.append(paragraph("Current is positive into a cell. Balance currents are smoothed."))
     for title, rows in (

@@ -70,3 +70,11 @@ def violation_line(found: dict[str, Any]) -> str:
 
 def violation_lines(result: Result) -> list[str]:
     return [violation_line(found) for found in result.violations]
+
+
+def outage_line(found: dict[str, Any]) -> str:
+    return violation_line(found).replace("VIOLATION", "OUTAGE", 1)
+
+
+def outage_lines(result: Result) -> list[str]:
+    return [outage_line(found) for found in result.outages]

@@ -23,6 +23,17 @@ _ROLES = {
     "can_cs": "chip select of an MCP2515 with an isolated transceiver; 10 kohm pull-up",
     "can_rx": "an isolated CAN transceiver's RXD",
     "can_tx": "an isolated CAN transceiver's TXD",
+    "supply_off": "the latch that feeds the board; high cuts its supply",
+    "heater": "driver of the heater's switch; high heats",
+}
+_OPTIONAL = {
+    "supply_off": "Without it, the board goes on draining an empty pack until a cell is ruined; "
+    "`evencell design` says how soon. Feed the regulator, and with it every chip and divider, "
+    "through a latching high-side switch. A high pin turns the latch off. A button turns it on, "
+    "and so does any voltage on the load side of the open switches, which wins over the pin. The "
+    "latch must hold through a reset of the microcontroller",
+    "heater": "Warms a pack that is too cold to charge. Put the pad and its switch on the load side "
+    "of the pack's switches, so that the shunt sees it, with a thermal cut-out on the pad",
 }
 _PROTECTION = (
     "A 4.7 kohm pull-down on every gate and switch pin, at its driver. Pins float during a reset.",
@@ -91,8 +102,8 @@ def _sensor_parts(board: Board) -> list[str]:
         "shunt in the negative "
         "lead, wired so that charging reads positive, with VBUS on the pack's positive "
         f"end{divided}",
-        f"Back-to-back MOSFET switches for {file.max_current_a:g} A in the positive lead, "
-        "and across them a precharge switch and resistor. That resistance times the load's "
+        f"Back-to-back MOSFET switches for {file.max_current_a:g} A, and {board.peak_current_a:.0f} A "
+        "for 10 s, in the positive lead, and across them a precharge switch and resistor. That resistance times the load's "
         "capacitance must be under 1 s",
         f"A regulator that feeds the {file.mcu} 5 V from the cells' side of the switches, so that "
         "it runs while they are open",
@@ -125,6 +136,18 @@ def _bullets(items: list[str] | tuple[str, ...]) -> str:
     return "\n".join(fill(item, 100, initial_indent="- ", subsequent_indent="  ") for item in items)
 
 
+def _optional_pins(board: Board) -> str:
+    pins, lines = board.pins, []
+    spare = [pin for pin in pins.mcu.pins if pin not in (*pins.gates, *pins.roles.values())]
+    for role, words in _OPTIONAL.items():
+        if role in pins.roles:
+            lines.append(f"`{role}`, on {pins.mcu.label(pins.roles[role])}. {words}")
+        else:
+            free = f"such as {pins.mcu.label(spare.pop(0))}" if spare else "of which it has none"
+            lines.append(f"`{role}`: add it to `[pins]` on a free pin, {free}. {words}")
+    return _bullets(lines)
+
+
 def wiring_page(board: Board) -> str:
     pins, roles = board.pins, needed_roles(board)
     pins.require(roles)
@@ -140,7 +163,7 @@ def wiring_page(board: Board) -> str:
     ]
     rows += [
         (pins.roles[role], role, _ROLES[role].format(divider=board.file.link_divider))
-        for role in roles
+        for role in roles + pins.optional_roles
     ]
     table = "\n".join(f"| {pins.mcu.label(pin)} | {signal} | {use} |" for pin, signal, use in rows)
     parts = _sensor_parts(board) + _for_each_stage(board, _stage_parts)
@@ -166,6 +189,10 @@ Cell 1 is at the pack's negative end, which is the {board.file.mcu}'s ground.
 ## Connections
 
 {_connections(board)}
+
+## Optional pins
+
+{_optional_pins(board)}
 
 ## Protection that firmware cannot replace
 

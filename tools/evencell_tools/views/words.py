@@ -19,6 +19,8 @@ _EVENTS = {
     "restarted": ("the board restarted", ""),
     "soc_dropped": ("its voltage contradicts the saved SOC; the estimates start afresh", ""),
     "full": ("the charge is complete", ""),
+    "sleep": ("the board cuts its own supply; a charger or its button wakes it", ""),
+    "setting_held": ("is held to the longest delay that is safe", "s"),
     "fault": ("a fault was injected", ""),
     "dead_module": ("dead module: it is left out of equalising; replace it", ""),
     "bulk": ("bulk charge", ""),
@@ -28,7 +30,7 @@ _EVENTS = {
     "balancing": ("balancing began", ""),
     "balanced": ("the pack is balanced", ""),
 }
-_SCALES = {"V": (1000, 3), "A": (1000, 2), "C": (10, 1), "points": (100, 1)}
+_SCALES = {"V": (1000, 3), "A": (1000, 2), "C": (10, 1), "points": (100, 1), "s": (1000, 2)}
 
 
 def describe(event: dict[str, Any]) -> str:
