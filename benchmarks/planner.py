@@ -27,6 +27,7 @@ PAPER_POLICIES = {
 }
 CELLS = {"nickel": ("panasonic-18650pf", 4.2, 3.1), "LFP": ("a123-26650", 3.6, 2.7)}
 TRIALS = ("rest", "cycles", "topped", "shallow")
+EXACT = {"exact": True}
 
 
 def _scenario(board: str, chemistry: str, seed: int, steps: list[str], soc_pct: float, **keys):
@@ -36,7 +37,7 @@ def _scenario(board: str, chemistry: str, seed: int, steps: list[str], soc_pct: 
         "soc_pct": soc_pct,
     }
     scenario = load_scenario(
-        {"board": board, "policy": "planner", "steps": steps, "pack": pack} | keys
+        {"board": board, "policy": "planner", "steps": steps, "pack": pack, "parts": EXACT} | keys
     )
     return scenario.changed(**random_pack(scenario, seed))
 

@@ -12,6 +12,7 @@ _LOWEST_PCT = const(20)
 _HIGHEST_PCT = const(130)
 # Of the full voltage: 0.3 V, more than a load moves one cell against the next.
 _JUMP_DIVISOR = const(14)
+_SUDDEN_MS = const(1000)
 _LONGEST_MS = const(3600000)  # timers stop here, so that they stay small integers
 
 
@@ -41,7 +42,7 @@ class Readings:
         self.seen = False  # a wholly good sample has arrived
         self.fresh = False  # the last sample was wholly good
         self.blind_ms = -1  # how long samples have not been
-        self.implausible = False
+        self.implausible = self._sees_jumps = False
         self.odd_cell = 0  # the cell whose reading was implausible
         self.open_tap = -1
         self.mismatch_mv = 0  # between the sum of the cells and the pack voltage
@@ -51,6 +52,8 @@ class Readings:
         self.sample = sample
         self.implausible = False
         self.odd_cell = 0
+        # Between readings that are far apart, a strong balancer can throw two cells apart too.
+        self._sees_jumps = self.seen and (elapsed_ms <= _SUDDEN_MS or self.open_tap >= 0)
         self.open_tap = sample.open_tap
         invalid = sample.invalid if sample.age_ms <= _FRESH_MS else ~BAD_BALANCER
         if not invalid & BAD_CURRENT:
@@ -103,7 +106,7 @@ class Readings:
         cell_mv = self._spare_mv
         self._calibrate(sample.cell_mv, cell_mv)
         low_mv, high_mv = min(cell_mv), max(cell_mv)
-        if self.seen and high_mv - low_mv > self._jump_mv:
+        if self._sees_jumps and high_mv - low_mv > self._jump_mv:
             self._find_open_tap(cell_mv)
         if self.open_tap >= 0:
             return

@@ -30,6 +30,8 @@ class Pace:
     ) -> int:
         """A long step shortens to a second wherever a limit is near, so none is overshot."""
         world, cell, step_ms = self._world, self._cell, float(self.longest_ms)
+        if steady_ms < _SETTLING_MS and world.switches.diode_is_loaded:
+            return self.tick_ms
         if step_ms <= _FINE_MS:
             return self.longest_ms
         faults = world.faults
@@ -42,10 +44,11 @@ class Pace:
         ahead = _STEPS_AHEAD * step_ms / last_ms
         rise_v, fall_v = ahead * (high_v - max(before_v)), ahead * (min(before_v) - low_v)
         limit_v = step.until_v or 0.0
-        if world.pack_a > 0 and rise_v > 0:
+        balancing = any(world.balance_a)
+        if (world.pack_a > 0 or balancing) and rise_v > 0:
             top_v = min(v for v in (limit_v, self._top_v, cell.max_v, 1e9) if v > high_v)
             step_ms *= min(1.0, (top_v - high_v) / rise_v) * (high_v < cell.max_v)
-        elif world.pack_a < 0 and fall_v > 0:
+        if (world.pack_a < 0 or balancing) and fall_v > 0:
             bottom_v = max(limit_v if limit_v < low_v else 0.0, cell.min_v)
             step_ms *= min(1.0, (low_v - bottom_v) / fall_v)
         return _FINE_MS * max(1, round(step_ms / _FINE_MS))

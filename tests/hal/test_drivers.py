@@ -4,10 +4,14 @@ from contextlib import closing
 
 import pytest
 
+from evencell_hal.board import Output
 from evencell_hal.drivers.ltc6811 import pec
+from evencell_hal.outputs import Outputs
 from evencell_hal.records import BAD_CELLS, BAD_CURRENT
 from evencell_sim.files.catalog import shipped
+from evencell_sim.virtual.chips import ltc6811
 from rigs import Board
+from support import gates
 
 LTC, ADS = "pico-dual-flyback-6s", "pico-coaxial-3m"
 
@@ -152,3 +156,34 @@ def test_a_stuck_i2c_bus_keeps_the_outputs_off_until_it_is_freed(name):
         board.wiring.stuck_clocks = 60
         assert board.run(2)["invalid"] & BAD_CURRENT and board.all_low()
         assert board.run(10)["discharge_on"]
+
+
+def test_an_ltc6811_whose_reference_has_drifted_is_not_believed(monkeypatch):
+    with closing(Board(LTC)) as board:
+        assert board.run(3)["discharge_on"]
+        monkeypatch.setattr(ltc6811, "SECOND_REFERENCE_V", 3.06)  # the datasheet allows 3.01
+        assert not board.run(4)["discharge_on"] and not board.switching()
+
+
+def test_a_relay_never_moves_under_current():
+    log = []
+
+    class Logged(Output):
+        def start(self):
+            log.append((self, self.mask))
+
+        def stop(self):
+            log.append((self, 0))
+
+    converter, relays = Logged(), Logged()
+    outputs, running = Outputs([converter, relays], [True, False]), False
+    for closed in (0b111, 0b111, 0b101, 0b101, 0):
+        outputs.show([gates(50000, 1, 0.4), gates(0, closed, 1.0)])
+        moved = False
+        for output, mask in log:
+            assert not (running and output is relays) and not (
+                moved and mask and output is converter
+            )
+            running, moved = bool(mask) if output is converter else running, output is relays
+        log.clear()
+        assert running == (not moved)

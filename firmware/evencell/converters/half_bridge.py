@@ -15,6 +15,7 @@ from evencell_hal.records import Gates
 PROPORTIONAL = 0.1
 INTEGRAL = 0.35
 _SOFT_START = 0.25  # of the way up, each tick; then the loop closes and its reference rises
+_RESISTANCE_SPREAD = 0.5  # between cells near empty, where it climbs
 _BOTH = const(3)
 
 
@@ -52,6 +53,7 @@ class HalfBridge(Converter):
         spec, amps, stack_a = self.spec, [0.0] * self.units, 0.0
         stack_v = sum(view.unit_mv) / 1000
         most_a = min(view.charge_room_ma / self.channels, view.discharge_room_ma / self.units / 1.3)
+        most_a = min(most_a, 1000 * (spec["max_output_a"] - self._surge_a(view)))
         for pair, loop in enumerate(self.loops):
             low, high = max(0.0, -want[2 * pair]), max(0.0, -want[2 * pair + 1])
             target_a = min(spec["output_a"] * max(low, high), most_a / 1000)
@@ -82,6 +84,16 @@ class HalfBridge(Converter):
                 amps[2 * pair + 1 - side] = back_a
             stack_a += out_a - spec["driver_w"] * (1 + (loop.mask == _BOTH)) / stack_v
         return [unit_a + stack_a for unit_a in amps]
+
+    def _surge_a(self, view: View) -> float:
+        """What a step in the load could add to an output before the next tick: it moves the
+        stack against a pair of cells whose resistance differs from the others'."""
+        spec, cell_ohm = self.spec, view.series_ohm
+        step_a = max(view.discharge_room_ma, abs(view.pack_ma)) / 1000
+        duty = self.units / (2 * spec["turns_ratio"])
+        reflection = 2 * spec["turns_ratio"] ** 2 * duty
+        plant_ohm = spec["output_ohm"] + reflection * (spec["primary_ohm"] + duty * cell_ohm)
+        return float(step_a * self.units * _RESISTANCE_SPREAD * cell_ohm / plant_ohm)
 
     def _back_a(self, cell_v: float, stack_v: float) -> float:
         """What one-sided drive pushes into the other cell, through its FET's body diode."""

@@ -47,24 +47,25 @@ class ChannelCheck:
         least_ma = max(max(expected_ma), -min(expected_ma), 2 * _LEAST_MA) // 2
         for index, cell_ma in enumerate(expected_ma):
             if abs(cell_ma) < least_ma:
-                self._learn(index, lifts_mv[index], around_ma[index : index + 3])
+                self._learn(index, lifts_mv[index], around_ma[index : index + 3], least_ma)
         least_ohm = min([ohm for ohm in self._taps_ohm if ohm] or [0.0]) / _UNLEARNED_DIVISOR
         for index, cell_ma in enumerate(expected_ma):
             if abs(cell_ma) >= least_ma:
                 self._judge(index, lifts_mv[index], around_ma[index : index + 3], least_ohm)
 
-    def _learn(self, index: int, lift_mv: int, currents_ma: list[int]) -> None:
+    def _learn(self, index: int, lift_mv: int, currents_ma: list[int], least_ma: int) -> None:
         """An idle cell shows the tap that it shares with a busy one. A dead one teaches nothing."""
         cell_ma = currents_ma[1]
         for side in (0, 1):
             tap_ma, other_ma = cell_ma - currents_ma[2 * side], cell_ma - currents_ma[2 - 2 * side]
-            if abs(tap_ma) >= max(_LEAST_MA, _DOMINANT * abs(other_ma)):
+            if abs(tap_ma) >= max(least_ma, _DOMINANT * abs(other_ma)):
                 shown_mv = lift_mv if tap_ma > 0 else -lift_mv
                 shown_mv -= abs(cell_ma) * self._balancer.series_ohm
                 if shown_mv >= _CLEAR_LIFT_MV:
-                    known_ohm = self._taps_ohm[index + side]
-                    step_ohm = (shown_mv / abs(tap_ma) - known_ohm) / _LEARNING_SCANS
-                    self._taps_ohm[index + side] += step_ohm
+                    # Up slowly and down at once: only too high a value can accuse a good channel.
+                    known_ohm, ohm = self._taps_ohm[index + side], shown_mv / abs(tap_ma)
+                    rise_ohm = (ohm - known_ohm) / _LEARNING_SCANS
+                    self._taps_ohm[index + side] = min(ohm, known_ohm + rise_ohm)
 
     def _judge(self, index: int, lift_mv: int, currents_ma: list[int], least_ohm: float) -> None:
         cell_ma = currents_ma[1]

@@ -32,7 +32,7 @@ class Precharge:
         self._time_ms += elapsed_ms
         link_pct = link_mv * 100 // max(readings.sum_mv, 1)
         settled = readings.fresh and self._has_settled(link_mv)
-        if readings.fresh and link_pct >= (_STANDING_PCT if settled else _CHARGED_PCT):
+        if (readings.fresh and self.is_charged()) or (settled and link_pct >= _STANDING_PCT):
             drive.precharge_on, drive.discharge_on, self._shorts = False, True, 0
         elif settled or self._time_ms >= values["precharge_ms"]:
             drive.precharge_on = False
@@ -41,6 +41,9 @@ class Precharge:
                 self._protection.latch("precharge")
             else:
                 self._protection.trip("precharge")
+
+    def is_charged(self) -> bool:
+        return self._readings.sample.link_mv * 100 >= self._readings.sum_mv * _CHARGED_PCT
 
     def _has_settled(self, link_mv: int) -> bool:
         since_ms = self._time_ms - self._looked_ms

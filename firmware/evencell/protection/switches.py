@@ -69,6 +69,8 @@ class Switches:
         """A newly barred switch first opens: only a current that still flows is the allowed one."""
         if not (self._readings.fresh and 0 < barred < _BOTH):
             return 0
+        if barred == DISCHARGE and not self._precharge.is_charged():  # as a charger would make it
+            return 0
         pack_ma = self._readings.pack_ma
         allowed_ma, closed = (
             (-pack_ma, drive.charge_on) if barred == CHARGE else (pack_ma, drive.discharge_on)

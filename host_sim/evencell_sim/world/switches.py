@@ -14,7 +14,7 @@ _HEAT_TAU_S = 60.0  # of the heat sink
 _JUNCTION_SHARE = 0.1  # of the thermal resistance, which has no mass to speak of
 _HOTTEST_C = 150.0
 _PULSE_J_PER_A = 0.04  # a MOSFET for each 25 A, and a joule for each
-_SHARED_DIODE = 0.02  # of the rating: a diode's current that is worth a close look
+_LOADED_SHARE = 0.02  # of the rating: a diode's current that is worth a close look
 
 # The usual precharge, for up to `_USUAL_V`. Above it, the same power and energy.
 _USUAL_V = 60.0
@@ -66,8 +66,12 @@ class PackSwitches:
         """How much of a current that is let through would pass a body diode."""
         return 0.0 if self.charge_on and self.discharge_on else abs(amps)
 
+    @property
+    def diode_is_loaded(self) -> bool:
+        return self._diode_a > _LOADED_SHARE * self._rated_a
+
     def diode_starts(self, amps: float) -> bool:
-        return self.diode_a(amps) > _SHARED_DIODE * self._rated_a >= self._diode_a
+        return self.diode_a(amps) > _LOADED_SHARE * self._rated_a and not self.diode_is_loaded
 
     def carry(self, amps: float, air_c: float, step_s: float) -> Iterator[tuple[str, str]]:
         """Warm the switches. Yields the name and the detail of each harm."""

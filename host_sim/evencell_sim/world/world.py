@@ -76,8 +76,8 @@ class World:
 
     def step(self, drive: Drive, demand_a: float, step_s: float) -> None:
         cells = self.cells
-        self.charge_link(drive, step_s)
         self.pack_a = pack_a = self.current_a(drive, demand_a)
+        self.charge_link(drive, step_s)
         for name, detail in self.switches.carry(pack_a, self._air_c, step_s):
             self.violations.add(self.time_s, name, None, detail)
         supply_a = self.supply.draw_a(drive, self.volts)

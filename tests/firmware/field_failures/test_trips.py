@@ -1,6 +1,7 @@
 """How other BMSs have failed their users: trips that are false, missing or never end."""
 
 from contextlib import closing
+from itertools import pairwise
 
 import pytest
 
@@ -45,23 +46,32 @@ def test_each_passing_fault_trips_and_recovers_unaided(kind, name, more):
     assert "cold" in name or not any("cold" in other for other in names(result))
 
 
+def test_retries_on_a_lasting_overload_grow_rarer_and_never_stop():
+    fault = {"kind": "overload", "at_s": 1, "for_s": 2400}
+    result = simulate("demo", steps=["Rest for 50 minutes"], fault=[fault], policy="none")
+    trips = [e for e in result.events if (e["name"], e["state"]) == ("discharge_surge", "trip")]
+    waits_s = [after["time_s"] - before["time_s"] for before, after in pairwise(trips)]
+    assert waits_s == pytest.approx(
+        [30, 30, 60, 120, 240, 480, 480, 480, 480][: len(waits_s)], abs=5
+    )
+    assert len(waits_s) > 7 and result.status["discharge_on"] and not result.status["faults"]
+
+
 @pytest.mark.parametrize("target", ["host", "wired"])
 @pytest.mark.slow
-def test_a_lasting_overload_latches_and_stays_latched_through_a_reset(target):
-    faults = [{"kind": "overload", "at_s": 1, "for_s": 110}, {"kind": "reset", "at_s": 115}]
+def test_a_short_latches_and_stays_latched_through_a_reset(target):
+    faults = [{"kind": "shorted-load", "for_s": 130}, {"kind": "reset", "at_s": 135}]
     result = simulate("demo", steps=["Rest for 160 s"], fault=faults, target=target)
-    assert names(result, "trip").count("discharge_current") == 3
+    assert names(result, "trip").count("precharge") == 3 and not result.violations
     assert not result.status["discharge_on"] and result.status["charge_on"]
-    assert ["discharge_current", "latched", 0] in result.status["faults"]
+    assert ["precharge", "latched", 0] in result.status["faults"]
 
 
 def test_the_user_clears_a_latch():
     rig = Rig()
-    for _ in range(3):
-        rig.run(1, pack_ma=-7000)
-        rig.run(35, pack_ma=0)
     rig.run(1, pack_ma=-7000)
-    assert not rig.run(600, pack_ma=0).discharge_on
+    rig.run(200, pack_ma=0, link_mv=0)
+    assert not rig.run(600, link_mv=rig.sample.pack_mv).discharge_on
     rig.bms.clear()
     assert rig.run(35).discharge_on
 

@@ -122,21 +122,29 @@ def test_any_bytes_leave_the_tick_and_the_settings_alone(board):
     assert board.link.ask("SETTINGS 0") == settings
 
 
+@pytest.mark.parametrize("cell_mv", [0, 4400])
 @pytest.mark.parametrize("drive_pins", [False, True])
-def test_a_bench_run_drives_real_pins_only_on_request(drive_pins):
-    name, seen = "pico-dual-flyback-6s", set()
-    with closing(Board(name, UNEVEN[name])) as board:
+def test_a_bench_run_moves_only_gate_pins_on_request_and_with_no_real_cells(drive_pins, cell_mv):
+    gates, switches = set(), set()
+
+    def look(*_):
+        pins = board.simulated.pins()
+        gates.add(board.switching())
+        switches.update((pins.charge_on, pins.discharge_on, pins.precharge_on))
+
+    with closing(Board("pico-dual-flyback-6s", [0] * 6)) as board:
         target = LinkedTarget("host", board.link, drive_pins)
         board.link.ask("BENCH pins" if drive_pins else "BENCH")
         board.simulated.run(8)
-        keys = {"steps": ["Rest for 30 s"], "progress": lambda *_: seen.add(board.all_low())}
-        result = simulate("demo", target=target, **keys)
-        assert result.soc_pct == simulate("demo", steps=keys["steps"]).soc_pct
-        assert seen == {not drive_pins}
+        board.sample.cell_mv = [cell_mv] * 6  # they are plugged in after the bench has begun
+        result = simulate("demo", target=target, steps=["Rest for 30 s"], progress=look)
+        assert result.soc_pct == simulate("demo", steps=["Rest for 30 s"]).soc_pct
+        assert gates == {drive_pins and not cell_mv} and switches == {False}
+        assert any("real cells" in note for note in result.notes) == bool(drive_pins and cell_mv)
         board.simulated.run(1.5)
         assert board.all_low()  # the host has gone quiet
         board.link.ask("BYE")
-        assert board.run(5)["discharge_on"]
+        assert board.run(5, cell_mv=[3700] * 6)["discharge_on"]
 
 
 HEAP_LOCK = """

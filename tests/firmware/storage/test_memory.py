@@ -18,7 +18,7 @@ from rigs import Board, with_memory
 
 PYBOARD = "pyboard-shared-flyback-4s"
 SHORT_MA = -900_000
-LATCHED = ["discharge_surge", "latched", 0]
+LATCHED = ["precharge", "latched", 0]
 
 
 class Full(dict):
@@ -36,20 +36,26 @@ def power_cut(board, battery=False):
     return board.run(3, pack_ma=0)
 
 
+def short_the_load(board):
+    """The surge opens the switch, and each precharge then finds the short."""
+    board.run(0.6, pack_ma=SHORT_MA)
+    for _ in range(2000):
+        if LATCHED in board.run(0.1, pack_ma=0, link_mv=0)["faults"]:
+            break
+    board.sample.link_mv = board.sample.pack_mv
+
+
 def latch_a_short(board):
     board.link.ask('SET {"latch_trips":1}')
-    board.run(1)
-    assert LATCHED in board.run(0.6, pack_ma=SHORT_MA)["faults"]
-    board.run(3, pack_ma=0)
+    short_the_load(board)
+    assert LATCHED in board.run(3)["faults"]
 
 
 def test_a_pyboard_never_writes_its_disk_unasked():
     with closing(Board(PYBOARD)) as board:
         files = board.simulated.files = Full(board.simulated.files)
         board.run(60, pack_ma=-20_000)
-        for _ in range(4):
-            board.run(0.6, pack_ma=SHORT_MA)
-            board.run(31, pack_ma=0)
+        short_the_load(board)
         assert LATCHED in board.status()["faults"]
         board.link.ask("BENCH")
         board.simulated.run(2)
@@ -134,8 +140,7 @@ def test_a_memory_chip_that_fails_is_a_warning_until_it_works_again(trouble, tmp
 @pytest.mark.parametrize("chip", ["fram", "eeprom"])
 def test_a_chip_whose_save_a_reset_cut_short_catches_up(chip, tmp_path):
     with closing(Board(with_memory(PYBOARD, chip, tmp_path), settings={"latch_trips": 1})) as board:
-        while LATCHED not in board.run(0.1, pack_ma=SHORT_MA)["faults"]:
-            pass
+        short_the_load(board)
         power_cut(board, battery=True)
         assert LATCHED in power_cut(board)["faults"]
 
@@ -155,12 +160,14 @@ def test_a_chip_that_was_silent_at_the_start_does_not_bring_back_an_old_state(tm
 
 
 def test_old_trips_on_the_disk_do_not_count_as_repeated():
-    with closing(Board(PYBOARD, settings={"latch_trips": 2})) as board:
-        board.run(0.6, pack_ma=SHORT_MA)
+    with closing(Board(PYBOARD)) as board:
+        for _ in range(2):
+            board.run(0.6, pack_ma=SHORT_MA)
+            board.run(31, pack_ma=0)
         board.link.ask("RESTART")
         board.simulated.run(2)
-        power_cut(board)
-        assert ["discharge_surge", "trip", 0] in board.run(0.6, pack_ma=SHORT_MA)["faults"]
+        assert not power_cut(board, battery=True)["discharge_on"]
+        assert power_cut(board)["discharge_on"]
 
 
 def test_a_torn_record_in_a_large_chip_is_not_read_at_length():

@@ -1,23 +1,36 @@
 import pytest
 
+from evencell_sim import simulate
 from evencell_sim.studies.campaign import run_case
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("first", range(0, 60, 20))
-def test_a_slice_of_the_campaign_has_no_violation(first):
+def test_a_slice_of_the_campaign_has_no_violation_or_outage(first):
     assert {
         seed: found for seed in range(first, first + 20) if (found := run_case((seed, ())))
     } == {}
 
 
-@pytest.mark.parametrize("seed", [520, 1612])
-def test_bleeding_a_nearly_full_pack_under_charge_keeps_to_the_heat_limit(seed):
+@pytest.mark.parametrize(
+    "seed", [201, 393, 404], ids=["a load step on a half-bridge", "a diode", "tap wires"]
+)
+def test_a_hard_case_of_the_campaign_passes(seed):
     assert run_case((seed, ())) == []
 
 
-@pytest.mark.parametrize("rule", ["cell_over", "cell_under", "charge_cold"])
+@pytest.mark.parametrize("soc_pct", [90, 97])
+def test_bleeding_a_nearly_full_pack_under_charge_keeps_to_the_heat_limit(soc_pct):
+    pack = {"soc_pct": [soc_pct - 12] + [soc_pct] * 11, "temperature_c": 5}
+    steps = ["Rest for 20 s", "Charge at 3 A for 150 s"]
+    result = simulate("passive", steps=steps, pack=pack)
+    assert result.balancer["taken_wh"] > 0 and not result.violations
+
+
+@pytest.mark.parametrize(
+    "rule", ["cell_over", "cell_under", "charge_cold", "charge_on", "discharge_on"]
+)
 @pytest.mark.long
 def test_the_campaign_fails_with_a_protection_broken(rule):
     assert any(run_case((seed, (rule,))) for seed in range(400))

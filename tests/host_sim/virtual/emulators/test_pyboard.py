@@ -109,10 +109,14 @@ def test_a_power_cut_in_a_save_leaves_it_protecting_with_the_old_record_or_the_n
     pyboard, sample, ram = board.mcu, board.wiring.sample, board.mcu.backup_ram
     ram.has_battery = chip is None
     memory = board.wiring.memory.contents if chip else ram.contents
+    link_mv = sample.link_mv
     saved_s = status_after(board, 12)["time_s"] - 8
     before, count, cuts = bytes(memory), 1, 0  # writes to backup RAM, or bytes to the chip
     while True:
-        sample.pack_ma, resets = -1_000_000, len(pyboard.resets)
+        sample.link_mv = 0
+        pyboard.cut_power()  # and the precharge finds a short
+        pyboard.run(0.1)
+        resets = len(pyboard.resets)
         if chip:
             board.wiring.memory.cut_after_bytes = count
             run_until(pyboard, lambda: board.wiring.memory.cut_after_bytes is None, 5)
@@ -121,10 +125,10 @@ def test_a_power_cut_in_a_save_leaves_it_protecting_with_the_old_record_or_the_n
         else:
             ram.writes_left = count
             run_until(pyboard, lambda resets=resets: len(pyboard.resets) > resets, 5)
-        sample.pack_ma = 0
+        sample.link_mv = link_mv
         status = status_after(board, 1.2)
         assert status["charge_on"] and status["fresh"] and status["time_s"] >= saved_s
-        if ["discharge_surge", "latched", 0] in status["faults"]:  # the new record
+        if ["precharge", "latched", 0] in status["faults"]:  # the new record
             break
         assert status["discharge_on"] and not status["faults"]
         pyboard.cut_power()
@@ -139,7 +143,7 @@ def test_a_released_pyboard_with_a_full_disk_is_flashed_and_keeps_its_records(na
     board = EmulatedBoard(DFU, scenario, blank=True)
     stored = ROOT / "tests/released/4c777d1" / scenario.board.name
     files = {path.name: path.read_bytes() for path in stored.glob("state_*")}
-    files |= {"evencell_live.mpy": bytes(20000), "evencell_bench.mpy": bytes(20000)}
+    files |= {"evencell_live.mpy": bytes(20000), "evencell_stale.mpy": bytes(20000)}
     board.mcu.put(files)
     board.mcu.run(0.5)
     free = int(board.mcu.execute("import os;s=os.statvfs('');print(s[0]*s[3])"))
@@ -158,7 +162,7 @@ def test_a_released_pyboard_with_a_full_disk_is_flashed_and_keeps_its_records(na
     assert [fault for fault in expected["faults"] if fault not in status["faults"]] == []
     board.link.ask("MAINTENANCE")
     board.mcu.run(12)
-    assert "evencell_bench" not in board.mcu.execute("import os;print(os.listdir())")
+    assert "evencell_stale" not in board.mcu.execute("import os;print(os.listdir())")
 
 
 def test_a_full_disk_costs_a_warning_and_not_the_pack():

@@ -1,0 +1,100 @@
+"""Ideal diodes, the trickle, and a precharge against a standing draw."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from evencell_sim import simulate
+from support import Rig, names
+
+COLD, FLAT = {"cell_dc": [-50] * 4}, {"cell_mv": [2950] * 6}
+
+
+@pytest.mark.parametrize(
+    ("barring", "switch", "allowed_ma"), [(COLD, "charge_on", -4000), (FLAT, "discharge_on", 4000)]
+)
+def test_a_barred_switch_closes_for_the_allowed_current_and_opens_in_a_tick(
+    barring, switch, allowed_ma
+):
+    rig = Rig()
+    assert not getattr(rig.run(3, **barring), switch)
+    for other in ({"pack_ma": -allowed_ma // 4}, {"pack_ma": 0}, {"invalid": 2}):
+        assert getattr(rig.run(0.1, pack_ma=allowed_ma, invalid=0), switch)
+        assert getattr(rig.run(20), switch)
+        assert not getattr(rig.run(0.1, **other), switch)
+
+
+@given(st.lists(st.integers(-6000, 4000), min_size=1, max_size=30))
+def test_a_cold_pack_never_has_a_closed_switch_after_a_tick_of_charge(currents_ma):
+    rig = Rig()
+    rig.run(3, **COLD)
+    assert not any(rig.run(0.1, pack_ma=ma).charge_on and ma >= 0 for ma in currents_ma)
+
+
+def test_a_reversed_shunt_cannot_keep_a_barred_switch_closed():
+    keys = {"sensors": {"shunt_reversed": True}, "pack": {"soc_pct": 97}, "policy": "none"}
+    result = simulate("demo", steps=["Charge at 0.2 A for 3 hours"], step_s=20, **keys)
+    assert result.steps[0]["ended_by"] == "bms" and not result.violations
+
+
+def restarted(board="pico-home-16s", **keys):
+    steps = ["Rest for 3 minutes", "Discharge at C/10 for 5 s"]
+    scenario = {"board": board, "policy": "none", "steps": steps, "step_s": 10}
+    return simulate(scenario, fault=[{"kind": "reset", "at_s": 5}], **keys)
+
+
+@pytest.mark.parametrize("watts", [0, 8, 30, 80])
+def test_the_pack_comes_back_on_a_load_with_a_standing_draw(watts):
+    result = restarted(load={"standing_w": watts})
+    assert result.steps[1]["ended_by"] == "time" and not names(result, "trip")
+    assert not result.violations
+
+
+@pytest.mark.parametrize("load", [{"standing_w": 400}, {"capacitance_mf": 3000}])
+def test_a_load_that_cannot_be_precharged_is_tried_again_and_not_taken_for_a_short(load):
+    result = restarted(load=load)
+    assert names(result, "trip").count("precharge") > 3 and not names(result, "latched")
+    assert not result.violations and not result.status["discharge_on"]
+
+
+def flat(volts, steps, board="pico-home-16s", **keys):
+    scenario = {"board": board, "steps": steps, "step_s": 30, "pack": {"start_v": volts}}
+    return simulate(scenario, **keys)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("charger", [{"inverter": {}}, {"load": {"keeps_trying": True}}])
+def test_deeply_discharged_cells_get_a_trickle_and_then_a_full_charge(charger):
+    result = flat(
+        2.1, ["Charge at 138 A for 3 minutes", "Charge at 138 A for 15 minutes"], **charger
+    )
+    assert 0.02 < result.steps[0]["charge_ah"] * 20 / 280 < 0.1  # as a C-rate
+    assert result.steps[1]["charge_ah"] > 15 and not result.violations and not result.outages
+
+
+@pytest.mark.parametrize("volts", [0.8, 1.3])
+def test_a_ruined_cell_is_never_charged_and_latches(volts):
+    keys = {"board": "pico-dual-flyback-6s", "load": {"keeps_trying": True}}
+    result = flat([3.5, 3.5, volts, 3.5, 3.5, 3.5], ["Charge at 3.8 A for 5 minutes"], **keys)
+    assert result.steps[0]["charge_ah"] == result.balancer["taken_wh"] == 0
+    assert ["cell_ruined", "latched", 3] in result.status["faults"] and not result.violations
+
+
+def test_a_wrong_reading_is_not_taken_for_a_ruined_cell():
+    fault = {"kind": "voltage-offset", "cell": 2, "value": -2800, "at_s": 5, "for_s": 100}
+    result = simulate("demo", steps=["Rest for 3 minutes"], fault=[fault])
+    assert not names(result, "latched") and not result.status["faults"]
+
+
+def test_a_welded_switch_is_named():
+    faults = [{"kind": "welded-switch"}, {"kind": "temperature", "value": -5}]
+    keys = {"fault": faults, "load": {"keeps_trying": True}}
+    result = simulate("demo", steps=["Charge at 2 A for 30 s"], **keys)
+    assert names(result, "latched") == ["switch_stuck"]
+
+
+def test_a_pack_that_stays_just_inside_a_temperature_limit_comes_back():
+    rig = Rig()
+    rig.run(3, **COLD)
+    assert not rig.run(600, 500, cell_dc=[10] * 4).charge_on
+    assert rig.run(310, 500, cell_dc=[30] * 4).charge_on

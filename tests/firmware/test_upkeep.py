@@ -1,0 +1,74 @@
+"""The optional pins: the board's own supply, and a heater."""
+
+from contextlib import closing
+
+import pytest
+
+from evencell_sim import simulate
+from failures import first
+from rigs import Board
+from support import Rig, names, need_micropython
+
+pytestmark = pytest.mark.slow
+SUPPLY, HEATER = {"supply_off": "X2"}, {"heater": 3}
+
+
+def left_flat(**keys):
+    steps = ["Discharge at C/2 for 1 hour", "Rest for 12 hours", "Charge at C/2 for 30 minutes"]
+    scenario = {"board": "pyboard-forward-4s", "steps": steps, "step_s": 60, "policy": "none"}
+    return simulate(scenario, pack={"soc_pct": 20}, load={"keeps_trying": True}, **keys)
+
+
+def test_the_board_ruins_a_flat_pack_unless_it_can_cut_its_supply():
+    assert "drained-by-board" in [found["name"] for found in left_flat().violations]
+    result = left_flat(pins=SUPPLY)
+    assert first(result, "sleep")["state"] == "empty" and result.violations == result.outages == []
+    assert result.steps[2]["charge_ah"] == pytest.approx(1.35 / 4, rel=0.05)
+
+
+def test_a_forgotten_pack_keeps_its_charge_and_wakes_for_its_owner():
+    keys = {"steps": ["Rest for 5 days", "Discharge at 1 A for 1 minute"], "policy": "none"}
+    result = simulate("life-storage", settings={"sleep_after_h": 10}, **keys)
+    assert first(result, "sleep")["time_s"] == pytest.approx(36000, abs=120)
+    assert min(result.soc_pct) > 52.5  # 10 hours of the board take 1 point, and 5 days 11
+    assert result.steps[1]["ended_by"] == "time" and not result.outages
+
+
+def test_a_small_steady_load_keeps_the_board_awake():
+    keys = {"steps": ["Discharge at 60 mA for 3 hours"], "settings": {"sleep_after_h": 1}}
+    assert "sleep" not in names(simulate("life-storage", **keys))
+
+
+def test_a_board_that_is_still_fed_lowers_the_pin_and_goes_on():
+    with closing(Board("pyboard-forward-4s", [2400] * 4, pins=SUPPLY)) as board:
+        seen = []
+        for _ in range(1400):
+            board.simulated.run(0.1)
+            seen.append(board.simulated.pins().supply_off)
+        assert 0 < sum(seen) < 20 and board.status()["charge_on"]
+
+
+def cold(step, **keys):
+    pack = {"temperature_c": -8, "insulation": 10, "soc_pct": 40}
+    scenario = {"board": "pico-home-16s", "steps": [step], "step_s": 60, "policy": "none"}
+    result = simulate(scenario, pack=pack, inverter={}, **keys)
+    assert result.violations == result.outages == []
+    return result
+
+
+def test_a_heater_lets_a_frozen_pack_charge_and_does_not_drain_it():
+    assert cold("Charge at 50 A for 4 hours").steps[0]["charge_ah"] == 0
+    assert cold("Charge at 50 A for 4 hours", pins=HEATER).steps[0]["charge_ah"] > 100
+    assert -0.5 < cold("Rest for 4 hours", pins=HEATER).steps[0]["charge_ah"] < 0
+
+
+@pytest.mark.parametrize("readings", [{"invalid": 4}, {"cell_dc": [-50, -50, 350, -50]}])
+def test_the_heater_goes_off_when_a_temperature_is_in_doubt(readings):
+    rig = Rig(pins={"heater": 14})
+    assert rig.run(1, cell_dc=[-50] * 4).heater_on and not rig.run(0.1, **readings).heater_on
+
+
+@pytest.mark.parametrize("target", ["micropython", "wired"])
+def test_the_heaters_pin_reaches_the_pack_on_other_targets(target):
+    need_micropython()
+    assert cold("Rest for 3 s", pins=HEATER, target=target).steps[0]["charge_ah"] < -0.002

@@ -1,0 +1,19 @@
+import pytest
+
+from evencell_sim.studies.lives import KINDS, draw_life, live
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(len(KINDS)), ids=KINDS)
+def test_a_life_of_each_kind_has_no_violation_and_no_outage(seed):
+    life = live((seed, None))
+    assert life.violations == life.outages == [] and life.share_pct > 90
+
+
+@pytest.mark.slow
+def test_lives_last_two_weeks_on_every_published_circuit_with_cells_down_to_60_percent():
+    lives = [draw_life(seed) for seed in range(30)]
+    days = [life.file.repeat * sum(s.duration_s for s in life.steps) / 86400 for life in lives]
+    weakest = min(min(life.file.pack.capacity_ah) / life.cell.capacity_ah for life in lives)
+    assert days == pytest.approx([14] * 30, abs=0.2) and 0.6 <= weakest < 0.65
+    assert len({life.board.name for life in lives if life.name == "life-bench"}) == 6
