@@ -17,7 +17,9 @@ class Board:
     """A board's real main.py on the simulated machine, with inputs that a test makes up."""
 
     def __init__(self, name, cell_mv=None, start_ms=0, files=(), backup_ram=None, **keys):
-        self.scenario = load_scenario({"board": name, "steps": ["Rest for 1 s"]} | keys)
+        self.scenario = load_scenario(
+            {"board": name, "steps": ["Rest for 1 s"], "parts": {"exact": True}} | keys
+        )
         self.simulated = SimulatedBoard(self.scenario, start_ms)
         self.simulated.files.update(files)
         if backup_ram:

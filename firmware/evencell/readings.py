@@ -82,13 +82,10 @@ class Readings:
         sign = -1 if values["current_reversed"] else 1
         if sign != self._sign:  # the user has answered the doubt
             self._sign, self.sign_in_doubt, self.sign_tested = sign, False, False
-        raw_ma, pack_ma = (
-            sign * sample.pack_ma,
-            sign * (sample.pack_ma - values["current_offset_ma"]),
-        )
-        self.pack_ma = pack_ma = (
-            pack_ma + pack_ma // 100 * (values["current_gain_ppm"] // 10) // 1000
-        )
+        raw_ma = sign * sample.pack_ma
+        pack_ma = raw_ma - sign * values["current_offset_ma"]
+        pack_ma += pack_ma // 100 * (values["current_gain_ppm"] // 10) // 1000
+        self.pack_ma = pack_ma
         self.charge_ma, self.discharge_ma = max(pack_ma, raw_ma), -min(pack_ma, raw_ma)
         if self.sign_in_doubt:
             self.charge_ma = self.discharge_ma = max(self.charge_ma, self.discharge_ma)

@@ -34,7 +34,7 @@ class Trace:
 
 @dataclass
 class Result:
-    """The fields up to `outages` are the keys of `evencell sim --json`."""
+    """All fields but `trace` and `status` are the keys of `evencell sim --json`."""
 
     scenario: str
     board: str
@@ -56,9 +56,9 @@ class Result:
     events_dropped: int = 0
     notes: list[str] = field(default_factory=list)  # what was assumed in reading logs
     violations: list[dict[str, Any]] = field(default_factory=list)
-    outages: list[dict[str, Any]] = field(default_factory=list)
     trace: list[TraceRow] = field(default_factory=list, repr=False)
     status: dict[str, Any] = field(default_factory=dict, repr=False)  # the firmware's last
+    outages: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def spread_pct(self) -> float:

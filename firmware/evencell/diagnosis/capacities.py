@@ -10,7 +10,7 @@ _LEAST_MOVE_PCT = 40.0
 _WEAK_SHARE = 0.92  # of the nominal capacity, at the very most
 _BALANCED_SHARE = 0.3  # of the balancer's charge, which is only expected
 _OFFSET_PCT_H = 0.05  # a current sensor's
-_SUPPLY_SHARE = 0.4  # of the board's own draw, which is only assumed
+_SUPPLY_MW = 300  # how far the board's own draw may be from what was counted of it
 
 
 class Capacities:
@@ -24,8 +24,8 @@ class Capacities:
         self._placed: list[tuple[float, ...]] = [()] * len(self._estimator.soc_ppb)
 
     def check(self, now: Stock) -> None:
-        estimator = self._estimator
-        supply_pct_h = estimator.supply_ua() / 10 / estimator.cell.capacity_mah
+        supply_ma = 1000 * _SUPPLY_MW / self._estimator.readings.sum_mv
+        supply_pct_h = 100 * supply_ma / self._estimator.cell.capacity_mah
         for index, doubt_pct in enumerate(now.far_pct):
             if doubt_pct > _PLACED_PCT:
                 continue
@@ -33,7 +33,7 @@ class Capacities:
             before = self._placed[index] or place + (doubt_pct,)
             moved_pct, passed_pct, given_pct, hours = [a - b for a, b in zip(place, before)]
             if abs(moved_pct) >= _LEAST_MOVE_PCT:
-                error_pct = hours * (_OFFSET_PCT_H + _SUPPLY_SHARE * supply_pct_h)
+                error_pct = hours * (_OFFSET_PCT_H + supply_pct_h)
                 most_pct = (
                     abs(passed_pct + given_pct) + _BALANCED_SHARE * abs(given_pct) + error_pct
                 )

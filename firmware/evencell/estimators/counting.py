@@ -178,9 +178,6 @@ class Counting:
     def count_supply(self, supply_mw: int) -> None:
         self._supply_uw = 1000 * supply_mw
 
-    def supply_ua(self) -> int:
-        return self._supply_uw * 10 // max(self.readings.sum_mv // 100, 1)
-
     def unrelaxed_mv(self, index: int, soc_pct: float) -> float:
         """The size of the voltages that recent currents have left in a nominal cell."""
         ohms = self.cell.resistances_ohm(soc_pct, self.readings.temperature_dc(index))
@@ -270,7 +267,8 @@ class Counting:
         if readings.blind_ms > _SWITCHES_OPEN_MS:
             pack_ma = 0
         window.elapsed_ms += elapsed_ms
-        window.pack_uas += pack_ma * elapsed_ms - self.supply_ua() * elapsed_ms // 1000
+        supply_ua = self._supply_uw * 10 // max(readings.sum_mv // 100, 1)
+        window.pack_uas += pack_ma * elapsed_ms - supply_ua * elapsed_ms // 1000
         if balance_ma:
             balance_uas = window.balance_uas
             for index in range(len(balance_uas)):

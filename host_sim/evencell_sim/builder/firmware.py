@@ -186,7 +186,7 @@ def configure(
         "peak_charge_ma": _milli(min(cell.peak_charge_a, board.peak_current_a)),
         "peak_discharge_ma": _milli(min(cell.peak_discharge_a, board.peak_current_a)),
         "switch_ma": _milli(most_a),
-        "supply_mw": _milli(board.file.supply_w if supply_w is None else supply_w),
+        "supply_mw": _milli((board.file.supply_w or 0.0) if supply_w is None else supply_w),
         "upkeep": board.pins.optional_roles,
         "cell": cell_config(cell),
         "estimator": check_estimator(estimator or DEFAULT_ESTIMATOR),

@@ -17,6 +17,7 @@ MAX_CELLS = 192
 MAX_GROUP = 12
 SHUNT_LIMIT_V = {"ina226": 0.08192, "ina228": 0.16384}
 TRIP_HEADROOM = 1.06  # a current monitor must read past the trip, which is 5 % over a limit
+_USUAL_SUPPLY_W = 0.25  # a Pico, its chips and a regulator
 _PEAK_FACTOR = 2  # of a switch's rating, for 10 s: its heat sink takes a minute to warm
 SETTLE_MS = 1.5  # from gates off to the start of a conversion
 
@@ -57,7 +58,7 @@ class BoardFile(Versioned):
     tick_ms: Annotated[int, Field(ge=50, le=500)] = 100
     max_current_a: Positive = 75.0
     peak_current_a: Positive | None = None
-    supply_w: Annotated[float, Field(ge=0, le=20)] = 0.25  # a Pico, its chips and a regulator
+    supply_w: Annotated[float, Field(ge=0, le=20)] | None = None
     balancer_k_per_w: Annotated[float, Field(ge=0, le=200)] = 4.0
     group_cells: Annotated[int, Field(ge=2, le=MAX_GROUP)] | None = None
     monitor: Monitor = Monitor()
@@ -124,6 +125,10 @@ class Board:
     @property
     def run_share(self) -> float:
         return 1 - self.pause_ms / self.file.tick_ms
+
+    @property
+    def supply_w(self) -> float:
+        return _USUAL_SUPPLY_W if self.file.supply_w is None else self.file.supply_w
 
     @property
     def measurable_a(self) -> float:

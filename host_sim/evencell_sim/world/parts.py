@@ -87,5 +87,5 @@ def draw_spec(spec: Spec, parts: PartsTable, random: Random) -> Spec:
 def draw_supply_w(scenario: Scenario) -> float:
     """With exact parts, as on a paper's bench, the board has a supply of its own."""
     parts, random = scenario.file.parts, Random(f"supply {scenario.file.seed}")
-    usual_w = scenario.board.file.supply_w * (1 + random.uniform(-1, 1) * _SUPPLY_SHARE)
+    usual_w = scenario.board.supply_w * (1 + random.uniform(-1, 1) * _SUPPLY_SHARE)
     return parts.supply_w if parts.supply_w is not None else 0.0 if parts.exact else usual_w

@@ -70,8 +70,9 @@ def test_a_pyboard_never_writes_its_disk_unasked():
 def test_what_a_pyboard_keeps_through_a_power_cut(chip, battery, kept, tmp_path):
     with closing(Board(with_memory(PYBOARD, chip, tmp_path), pack={"soc_pct": 60})) as board:
         start_bp = board.status()["soc_bp"][0]
-        soc_bp = board.run(60, pack_ma=-28_000)["soc_bp"][0]
+        board.run(60, pack_ma=-28_000)
         latch_a_short(board)
+        soc_bp = board.status()["soc_bp"][0]
         status = power_cut(board, battery)
         assert status["charge_on"] and (LATCHED in status["faults"]) == kept
         assert ("discharge_surge" in [row[1] for row in read_events(board.link, 0)]) == kept

@@ -87,7 +87,7 @@ def design_sheet(board: Board, cell: CellType) -> dict[str, dict[str, str]]:
     sheet["What the pack needs"] = {
         "10 % in 4 hours": f"{rating_w(pack_wh):.1f} W for {pack_wh:.0f} Wh"
     }
-    if supply_w := board.file.supply_w:
+    if supply_w := board.supply_w:
         title = f"How long a resting pack feeds the board's {supply_w:g} W with no supply_off pin"
         sheet[title] = {
             name: _days(drain_s(pack_wh, soc_pct, supply_w))

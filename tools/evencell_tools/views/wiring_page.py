@@ -103,8 +103,8 @@ def _sensor_parts(board: Board) -> list[str]:
         "lead, wired so that charging reads positive, with VBUS on the pack's positive "
         f"end{divided}",
         f"Back-to-back MOSFET switches for {file.max_current_a:g} A, and {board.peak_current_a:.0f} A "
-        "for 10 s, in the positive lead, and across them a precharge switch and resistor. That resistance times the load's "
-        "capacitance must be under 1 s",
+        "for 10 s, in the positive lead, and across them a precharge switch and resistor. "
+        "That resistance times the load's capacitance must be under 1 s",
         f"A regulator that feeds the {file.mcu} 5 V from the cells' side of the switches, so that "
         "it runs while they are open",
     ]
