@@ -33,6 +33,7 @@ class Balancer:
         self.gates = [gates for stage in self.stages for gates in stage.gates]
         self.expected_ma: list[int] | None = None  # into each cell; None while idle
         self.dead = [False] * config["cells"]  # cells whose channel is not to be used
+        self.alone = -1  # a cell whose neighbours are paused, so that its channel can be checked
         self.hold_ms = _WARM_UP_MS  # the policies are set aside for this long
         self._pulse_ms = 0
         self.hold_charger = False
@@ -49,6 +50,9 @@ class Balancer:
 
     def give_up_channel(self, index: int) -> None:
         self.dead[index] = True
+
+    def run_alone(self, index: int) -> None:
+        self.alone = index if self.stages[0].converter.selects and not self._pulse_ms else -1
 
     def revive_channels(self) -> None:
         self.restore([])
@@ -126,8 +130,11 @@ class Balancer:
         view, span = stage.view, stage.view.span
         self._observe(stage)
         want = stage.want
-        if stage.converter.selects and span == 1 and any(self.dead):
-            want = [0.0 if self.dead[stage.first + n] else effort for n, effort in enumerate(want)]
+        if stage.converter.selects and span == 1 and (self.alone >= 0 or any(self.dead)):
+            want = list(want)
+            for index in range(stage.first, stage.end):
+                if self.dead[index] or (self.alone >= 0 and abs(index - self.alone) == 1):
+                    want[index - stage.first] = 0.0
         for _ in range(2):  # once as the policy wants, and once without the cells that it hurts
             if not any(want):
                 return False

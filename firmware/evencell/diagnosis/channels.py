@@ -1,7 +1,7 @@
 """Finds a dead balancer channel: a working one moves its cell's reading while it runs.
 
 The reading moves by the cell's own current through the cell, and by the current in each of its two
-tap wires, which it shares with its neighbours. Nothing is assumed of a wire until it has shown it.
+tap wires. It shares those with its neighbours, so now and then they are paused for a scan.
 """
 
 from evencell.balancer.balancer import Balancer
@@ -10,26 +10,30 @@ from evencell.readings import Readings
 from evencell.rule import SUSPECTED
 from evencell_hal.compat import const
 
-_DEAD_VOTES = const(15)  # half a minute of scans
+_UNTRIED_VOTES = const(3)  # so that one lucky scan does not clear a channel
+_DEAD_VOTES = const(18)  # half a minute of scans more
 _ALIVE_VOTES = const(2)  # what one good scan takes away: noise must not add up to a verdict
 _RETEST_MS = const(3600000)
 _LEAST_MA = const(80)  # a smaller current may be all driver loss, which we know poorly
-_LEAST_LIFT_MV = 1.5  # less than this is lost in two readings of whole millivolts
-_LOW_CELL_SHARE = 0.4  # we know the highest cell's resistance; the lowest may have this much of it
+_LEAST_LIFT_MV = 0.8  # with less, most readings of whole millivolts would not move
+_LOW_CELL_SHARE = 0.5  # we know the highest cell's resistance; the lowest may have this much of it
 _DEAD_DIVISOR = const(3)  # a dead channel shows under a third of the least that is expected
-_CLEAR_LIFT_MV = const(3)  # what a tap must add to an idle cell's reading, to be learned from it
-_DOMINANT = const(8)  # and its current must be so many times that of the cell's other tap
-_UNLEARNED_DIVISOR = const(4)  # no wire is taken to be shorter than this share of the shortest seen
-_LEARNING_SCANS = const(4)
+_IDLE_SHARE = 0.35  # of a cell's current: a neighbour with less cannot cancel its lift
+_WIRES_DIVISOR = const(4)  # a cell's wires are no less than this share of those on both sides of it
+# Scans for which a cell may run beside its neighbours unjudged: at first, and later.
+_FIRST_SCANS = const(10)
+_LATER_SCANS = const(250)
 
 
 class ChannelCheck:
     def __init__(self, readings: Readings, balancer: Balancer, protection: Protection) -> None:
         self._readings, self._balancer, self._protection = readings, balancer, protection
-        self._taps_ohm = [0.0] * (len(balancer.dead) + 1)  # 0 until learned
-        self._votes = bytearray(len(balancer.dead))
+        cells = len(balancer.dead)
+        self._wires_mohm = [-1] * cells  # what each cell's two taps have shown, once it ran alone
+        self._votes, self._waits = bytearray([_UNTRIED_VOTES] * cells), bytearray(cells)
         self._named: list[int] = []
         self._left_out_ms = 0
+        self._selects = balancer.stages[0].converter.selects
 
     def clear(self) -> None:
         self._votes, self._named = bytearray(len(self._votes)), []
@@ -40,44 +44,49 @@ class ChannelCheck:
         sample, expected_ma = self._readings.sample, self._balancer.expected_ma
         if any(self._balancer.dead):
             self._retest(elapsed_ms)
+        if not expected_ma:
+            self._balancer.run_alone(-1)
         if not (expected_ma and self._readings.fresh and sample.has_live):
             return
-        lifts_mv = [live - quiet for live, quiet in zip(sample.live_mv, sample.cell_mv)]
-        around_ma = [0] + expected_ma + [0]
+        around_ma, balancer = [0] + expected_ma + [0], self._balancer
         least_ma = max(max(expected_ma), -min(expected_ma), 2 * _LEAST_MA) // 2
+        unmeasured = unsure = -1
         for index, cell_ma in enumerate(expected_ma):
-            if abs(cell_ma) < least_ma:
-                self._learn(index, lifts_mv[index], around_ma[index : index + 3], least_ma)
-        least_ohm = min([ohm for ohm in self._taps_ohm if ohm] or [0.0]) / _UNLEARNED_DIVISOR
-        for index, cell_ma in enumerate(expected_ma):
-            if abs(cell_ma) >= least_ma:
-                self._judge(index, lifts_mv[index], around_ma[index : index + 3], least_ohm)
+            if abs(cell_ma) < least_ma or balancer.dead[index]:
+                continue
+            lift_mv = sample.live_mv[index] - sample.cell_mv[index]
+            shares = around_ma[index] / cell_ma, around_ma[index + 2] / cell_ma
+            alone = index == balancer.alone or max(max(shares), -min(shares)) < _IDLE_SHARE
+            self._waits[index] = 0 if alone else min(self._waits[index] + 1, _LATER_SCANS)
+            if max(shares) < _IDLE_SHARE:
+                self._judge(index, lift_mv / cell_ma, abs(cell_ma), alone)
+            votes, waits = self._votes[index], self._waits[index]
+            if self._wires_mohm[index] < 0 and waits >= _FIRST_SCANS:
+                unmeasured = index
+            elif votes > (
+                0 if index == balancer.alone or waits >= _FIRST_SCANS else _UNTRIED_VOTES
+            ):
+                unsure = index
+            elif waits >= _LATER_SCANS and unsure < 0:
+                unsure = index
+        balancer.run_alone(unmeasured if unmeasured >= 0 else unsure)
 
-    def _learn(self, index: int, lift_mv: int, currents_ma: list[int], least_ma: int) -> None:
-        """An idle cell shows the tap that it shares with a busy one. A dead one teaches nothing."""
-        cell_ma = currents_ma[1]
-        for side in (0, 1):
-            tap_ma, other_ma = cell_ma - currents_ma[2 * side], cell_ma - currents_ma[2 - 2 * side]
-            if abs(tap_ma) >= max(least_ma, _DOMINANT * abs(other_ma)):
-                shown_mv = lift_mv if tap_ma > 0 else -lift_mv
-                shown_mv -= abs(cell_ma) * self._balancer.series_ohm
-                if shown_mv >= _CLEAR_LIFT_MV:
-                    # Up slowly and down at once: only too high a value can accuse a good channel.
-                    known_ohm, ohm = self._taps_ohm[index + side], shown_mv / abs(tap_ma)
-                    rise_ohm = (ohm - known_ohm) / _LEARNING_SCANS
-                    self._taps_ohm[index + side] = min(ohm, known_ohm + rise_ohm)
-
-    def _judge(self, index: int, lift_mv: int, currents_ma: list[int], least_ohm: float) -> None:
-        cell_ma = currents_ma[1]
-        shown_ohm, wanted_ohm = lift_mv / cell_ma, self._balancer.series_ohm * _LOW_CELL_SHARE
-        for side in (0, 1):
-            share, tap_ohm = currents_ma[2 * side] / cell_ma, self._taps_ohm[index + side]
-            if share > 1 / _DEAD_DIVISOR and (share > 1.1 or (least_ohm and not tap_ohm)):
-                return  # a neighbour that runs the same way could cancel a good channel's lift
-            shown_ohm += (tap_ohm or least_ohm) * share  # as if the neighbour were idle
-            wanted_ohm += tap_ohm or least_ohm
-        if wanted_ohm * abs(cell_ma) >= _LEAST_LIFT_MV:
-            self._vote(index, shown_ohm < wanted_ohm / _DEAD_DIVISOR)
+    def _judge(self, index: int, shown_ohm: float, cell_ma: int, alone: bool) -> None:
+        """A neighbour that runs the other way adds to a lift: it can clear no suspicion."""
+        series_ohm, wires_mohm = self._balancer.series_ohm, self._wires_mohm
+        below, above = [
+            [mohm for mohm in side if mohm >= 0]
+            for side in (wires_mohm[:index], wires_mohm[index + 1 :])
+        ]
+        known_mohm = max(wires_mohm[index], min(below[-1:] + above[:1] or [0]))
+        wanted_ohm = series_ohm * _LOW_CELL_SHARE + known_mohm / 1000 / _WIRES_DIVISOR
+        shows = wanted_ohm * cell_ma >= _LEAST_LIFT_MV
+        looks_dead = shows and shown_ohm < wanted_ohm / _DEAD_DIVISOR
+        if alone and not (looks_dead and wires_mohm[index] > 0):
+            # As if the cell had twice the resistance, so that we never expect too much of wires.
+            wires_mohm[index] = max(0, int(1000 * (shown_ohm - 2 * series_ohm)))
+        if looks_dead or alone or not self._selects:
+            self._vote(index, looks_dead)
 
     def _vote(self, index: int, looks_dead: bool) -> None:
         votes = self._votes[index] + (1 if looks_dead else -_ALIVE_VOTES)

@@ -30,9 +30,9 @@ def transfers(scenario: Scenario, soc_pct: float) -> Transfers:
     """A circuit that cannot select cells is granted more than it can do, so its optimum is a bound."""
     board, cell = scenario.board, SimCell(scenario.cell, soc_pct)
     columns, uses = [], []
-    for index, stage in enumerate(board.stages):
+    for index, (stage, true_circuit) in enumerate(World(scenario).stages):
         rig, span = Rig(board, scenario.cell, index), stage.span
-        converter = rig.converter
+        converter, rig.circuit = rig.converter, true_circuit
         for unit in range(stage.units):
             for effort in (-1.0, 1.0):
                 volts, want = [cell.emf_v * span] * stage.units, [0.0] * stage.units

@@ -8,6 +8,7 @@ from evencell_sim.files.surroundings import LoadTable
 from evencell_sim.world.world import World
 
 _USUAL_INRUSH = 2.0  # of a motor's or a converter's running current
+_EASED_SHARE = 0.1  # a load draws so much less after its inrush, until its mean is the step's
 _BRAKING_EVERY_S = 120.0
 _BRAKING_SHARE = 0.5  # of the current that drives
 
@@ -92,12 +93,14 @@ class Habits:
         self._inrush = table.inrush or (1.0 if exact else _USUAL_INRUSH)
         starts = steady and step.value < 0 <= world.pack_a and self._inrush > 1
         self.inrush_s = table.inrush_s if starts else 0.0
+        self._eased_s = self.inrush_s * (1 + (self._inrush - 1) / _EASED_SHARE)
         self._braking_s = _BRAKING_EVERY_S * table.braking_pct / 100 * (steady and step.value < 0)
         self._charger_v = (table.charger_v or 0.0) * len(world.cells) * (steady and step.value > 0)
 
     def steady_for_s(self, time_s: float) -> float:
-        if time_s < self.inrush_s:
-            return self.inrush_s - time_s
+        for end_s in (self.inrush_s, self._eased_s):
+            if time_s + 1e-6 < end_s:
+                return end_s - time_s
         if not self._braking_s:
             return inf
         left_s = _BRAKING_EVERY_S - time_s % _BRAKING_EVERY_S
@@ -109,6 +112,6 @@ class Habits:
     def demand_a(self, steady_a: float, time_s: float, step_s: float) -> float:
         if self._charger_v:
             return min(steady_a, most_charge_a(self._world, self._charger_v, step_s))
-        if time_s < self.inrush_s:
-            return steady_a * self._inrush
+        if time_s + 1e-6 < self._eased_s:
+            return steady_a * (self._inrush if time_s + 1e-6 < self.inrush_s else 1 - _EASED_SHARE)
         return -_BRAKING_SHARE * steady_a if self.braking(time_s) else steady_a

@@ -13,6 +13,7 @@ SELECTING = [
     "pico-passive-12s",
     "pico-ltc3300-12s",
 ]
+EXACT = {"exact": True}  # these tests ask for a point or less, which needs the true OCV curve
 REST = ["Rest for 24 hours or until balanced"]
 
 
@@ -26,7 +27,7 @@ def drawn(board, steps, seed=1, cell="panasonic-18650pf", **keys):
 
 @pytest.mark.parametrize("board", SELECTING)
 def test_at_rest_it_is_near_the_optimum_and_never_beyond_it(board):
-    scenario = drawn(board, REST, step_s=5)
+    scenario = drawn(board, REST, step_s=5, parts=EXACT)
     result = simulate(scenario)
     assert 0.97 < result.balanced_s / optimum.balancing_time_s(scenario) < 1.10
     assert result.steps[0]["ended_by"] == "balanced" and not result.violations
@@ -71,7 +72,7 @@ def test_in_shallow_cycling_it_leaves_unequal_cells_alone():
         "Rest for 8 hours",
     ]
     ours, paper = (
-        simulate("cycling", steps=steps, step_s=60, policy=p, pack={"soc_pct": 70})
+        simulate("cycling", steps=steps, step_s=60, policy=p, pack={"soc_pct": 70}, parts=EXACT)
         for p in ("planner", "select-cell")
     )
     assert ours.balancer["lost_wh"] < paper.balancer["lost_wh"] / 2
@@ -103,12 +104,14 @@ def test_groups_are_levelled_inside_and_between(target):
     need_micropython()
     pack = {"cell": "panasonic-18650pf", "nominal_ah": 20, "soc_pct": [70, 73] * 4 + [76, 74] * 4}
     result = simulate(
-        {"board": "pico-home-16s", "steps": REST, "step_s": 5, "pack": pack}, target=target
+        {"board": "pico-home-16s", "steps": REST, "step_s": 5, "pack": pack},
+        target=target,
+        parts=EXACT,
     )
     assert result.spread_pct < 1 and not result.violations and not names(result, "latched")
 
 
 @pytest.mark.long
 def test_96_cells_balance():
-    result = simulate("large-pack", steps=REST, step_s=10)
+    result = simulate("large-pack", steps=REST, step_s=10, parts=EXACT)
     assert result.spread_pct < 1.5 and not result.violations and not names(result, "latched")

@@ -28,7 +28,7 @@ def edit(path, old, new):
 
 
 def test_the_starter_levels_its_pack_with_little_loss(folder):
-    result = simulate(folder / "scenario.toml")
+    result = simulate(folder / "scenario.toml", parts={"exact": True})
     assert result.steps[0]["ended_by"] == "balanced" and result.spread_pct < 0.5
     assert 0 < result.balancer["lost_wh"] < 0.1 * result.balancer["taken_wh"]
     assert not result.violations

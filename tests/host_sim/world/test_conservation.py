@@ -19,15 +19,17 @@ def test_charge_and_energy_are_conserved(board, data):
     socs = [8.0, 92.0] + [rng.uniform(15, 90) for _ in range(min(cells, 12) - 2)]
     rng.shuffle(socs)
     socs = (socs * cells)[:cells]
-    scenario = load_scenario({"board": board, "steps": ["Rest for 1 s"], "pack": {"soc_pct": socs}})
+    keys = {"pack": {"soc_pct": socs}, "parts": {"supply_w": 0.3}}
+    scenario = load_scenario({"board": board, "steps": ["Rest for 1 s"]} | keys)
     world, target = World(scenario), Target()
     target.start(scenario.firmware)
     pack_a = rng.choice([0, 0, -0.2, 0.2]) * scenario.cell.capacity_ah
     into_as, into_cells_ws = [0.0] * cells, 0.0
     for _ in range(60):
+        supply_a = 0.3 / sum(world.volts)
         world.step(target.tick(world.sample(), 1000), pack_a, 1.0)
         for n in range(cells):
-            into_as[n] += world.pack_a + world.balance_a[n]
+            into_as[n] += world.pack_a + world.balance_a[n] - supply_a
             into_cells_ws += world.volts[n] * (world.pack_a + world.balance_a[n])
 
     for cell, start_pct, charge_as in zip(world.cells, socs, into_as, strict=True):

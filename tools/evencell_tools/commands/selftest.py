@@ -30,6 +30,9 @@ def command(port: str | None, pulse: bool) -> int:
         if not all([passes(check) for check in sensor_checks(status)]):
             click.echo("Mend these first. No balancer channel was pulsed.")
             return 1
+        if status.get("sign_tested") is False:
+            advice = "switch on a load or a charger of C/10 or more, and test again"
+            passes(Check("current's direction", None, advice))
         if not pulse:
             click.echo("The sensors are good. Add --pulse to try the balancer too.")
             return 0

@@ -54,23 +54,17 @@ def sensor_checks(status: dict[str, Any]) -> Iterator[Check]:
         f"cells add up to {sum(cell_mv) / 1000:.2f} V, pack reads {status['pack_mv'] / 1000:.2f} V"
     )
     yield Check("cell voltages", abs(sum(cell_mv) - status["pack_mv"]) <= 0.02 * sum(cell_mv), sums)
-    yield _direction(status)
+    # The firmware sees which way the voltage goes whenever a load starts or stops.
+    if status.get("sign_tested"):
+        backwards = any(fault[0] == "shunt_reversed" for fault in status["faults"])
+        detail = describe({"name": "shunt_reversed"}) if backwards else "charging reads positive"
+        yield Check("current's direction", not backwards, detail)
     faults = [
         describe({"name": n, "cell": cell})
         for n, state, cell in status["faults"]
         if state != "warning"
     ]
     yield Check("protection", not faults, "; ".join(faults) or "nothing has tripped")
-
-
-def _direction(status: dict[str, Any]) -> Check:
-    """The firmware sees which way the voltage goes whenever a load starts or stops."""
-    name = "current's direction"
-    if any(fault[0] == "shunt_reversed" for fault in status["faults"]):
-        return Check(name, False, describe({"name": "shunt_reversed"}))
-    if status.get("sign_tested"):
-        return Check(name, True, "charging reads positive")
-    return Check(name, None, "switch on a load or a charger of C/10 or more, and test again")
 
 
 def _pulse(
