@@ -87,7 +87,8 @@ class Settings:
 
     def update(self, changes: Json) -> None:
         """Apply all of the changes, or none and raise ValueError with the reason."""
-        before, held = {name: self.describe(name)[0] for name in changes}, []
+        before = {name: self.describe(name)[0] for name in changes}
+        held: list[str] = []
         try:
             for name, value in changes.items():
                 self._store(name, self._checked(name, value, held))

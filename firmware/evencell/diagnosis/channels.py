@@ -61,13 +61,10 @@ class ChannelCheck:
             if max(shares) < _IDLE_SHARE:
                 self._judge(index, lift_mv / cell_ma, abs(cell_ma), alone)
             votes, waits = self._votes[index], self._waits[index]
+            cleared_at = 0 if index == balancer.alone or waits >= _FIRST_SCANS else _UNTRIED_VOTES
             if self._wires_mohm[index] < 0 and waits >= _FIRST_SCANS:
                 unmeasured = index
-            elif votes > (
-                0 if index == balancer.alone or waits >= _FIRST_SCANS else _UNTRIED_VOTES
-            ):
-                unsure = index
-            elif waits >= _LATER_SCANS and unsure < 0:
+            elif votes > cleared_at or (waits >= _LATER_SCANS and unsure < 0):
                 unsure = index
         balancer.run_alone(unmeasured if unmeasured >= 0 else unsure)
 

@@ -8,6 +8,7 @@ import ast
 from collections import Counter
 from collections.abc import Iterable
 from copy import copy
+from typing import Any
 
 from evencell_sim.builder.linker.order import movable
 from evencell_sim.builder.linker.shorten import FOREIGN
@@ -19,7 +20,7 @@ class _Replace(ast.NodeTransformer):
     def __init__(self, names: dict[str, ast.expr], nodes: dict[ast.AST, ast.expr]) -> None:
         self._names, self._nodes = names, nodes
 
-    def visit(self, node: ast.AST) -> ast.AST:
+    def visit(self, node: ast.AST) -> Any:
         if node in self._nodes:
             return self._nodes[node]
         if isinstance(node, ast.Name) and node.id in self._names:
@@ -104,7 +105,10 @@ class _Inliner:
                     uses[name] += 1
                 case ast.FunctionDef(name):
                     uses[name] += 1
-        homes = [tree, *(node for node in tree.body if isinstance(node, ast.ClassDef))]
+        homes: list[ast.Module | ast.ClassDef] = [
+            tree,
+            *(node for node in tree.body if isinstance(node, ast.ClassDef)),
+        ]
         self.homes = {
             function: home
             for home in homes
@@ -201,7 +205,7 @@ def _body_for(
         if name not in given
     ]
     rename = _Replace({**given, **names, "@": _load(result)}, {}).visit
-    return [*bindings, *(s for s in map(rename, body) if isinstance(s, ast.stmt))]
+    return [*bindings, *map(rename, body)]
 
 
 def inline(tree: ast.Module) -> None:
