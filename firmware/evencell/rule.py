@@ -72,11 +72,11 @@ class Rule:
     ) -> None:
         self.name, self.unit, self.bars, self.sign = name, unit, bars, sign
         self.warn, self.trip, self.release = [sign * level for level in levels]
-        self.delay_ms = self.longest_ms = delay_ms
+        self.delay_ms = delay_ms
         self.measure, self.culprit, self.ends, self.alarm = measure, culprit, ends, alarm
         if means:  # a linked program has no words, nor room for one more attribute
             self.means = means
-        self.widest = self.trip  # a setting may tighten a trip level or a delay, never widen it
+        self.widest = self.trip  # a setting may tighten a trip level, never widen it
         self.state = self.trips = self.cell = 0
         self.timer_ms = -1
 

@@ -49,6 +49,7 @@ class Settings:
     def __init__(self, config: Json, rules: list[Rule]) -> None:
         self.rules = rules
         self._rules = [rule for rule in rules if rule.unit]
+        self._longest_ms = [rule.delay_ms for rule in self._rules]  # which may only be shortened
         self._channel_mv: int = config["cell"]["full_mv"]
         self._middle_mv: int = (config["cell"]["empty_mv"] + self._channel_mv) // 2
         self.held: list[str] = []  # settings that were held to their safe range, to be logged
@@ -120,7 +121,7 @@ class Settings:
             for field in _FIELDS if name.startswith(rule.name) else ():
                 if name == _rule_key(rule, field):
                     if field == "delay_ms":
-                        return rule, field, 0, rule.longest_ms
+                        return rule, field, 0, self._longest_ms[self._rules.index(rule)]
                     room = _HEAT_ROOM_DC if rule.unit == "dc" else abs(rule.widest)
                     if rule.unit == "mv" and rule.bars != EVERYTHING:
                         room //= 4  # further in than that, no cell would be in range

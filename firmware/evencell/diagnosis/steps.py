@@ -11,6 +11,7 @@ _STEADY_DIVISOR = const(4)  # of a step: two readings this close did not catch i
 _WINDOW_MS = const(20000)  # an inverter's ramp
 _FADING_MS = const(100000)  # the voltage goes on relaxing from earlier steps for about this long
 _KNEE_DIVISOR = const(8)  # of the voltage's range: nearer empty, it falls too fast to tell
+_TOP_DIVISOR = const(100)  # of the full voltage: nearer that, it rises too fast, or is held
 _LEAST_PACK_MV = const(10)  # more than the noise of either chip
 _SHARP_MS = const(3500)  # over longer, a small cell's voltage also moves further than the others'
 _LEAST_EXCESS_MV = const(6)
@@ -62,7 +63,9 @@ class StepCheck:
     def _judge(self, step_ma: int) -> None:
         readings, cell, way = self._readings, self._cell, 1 if step_ma > 0 else -1
         knee_mv = cell.empty_mv + (cell.full_mv - cell.empty_mv) // _KNEE_DIVISOR
-        if min(readings.low_mv, min(self._cell_mv)) < knee_mv:
+        top_mv = cell.full_mv - cell.full_mv // _TOP_DIVISOR
+        both_mv = readings.cell_mv + self._cell_mv
+        if min(both_mv) < knee_mv or max(both_mv) > top_mv:
             return
         moves_mv = [way * (now - before) for now, before in zip(readings.cell_mv, self._cell_mv)]
         typical_mv = sorted(moves_mv)[len(moves_mv) // 2]

@@ -4,6 +4,7 @@ from evencell.policies import Policy
 from evencell.view import View
 from evencell_hal.compat import const
 
+_QUIET_HOURS = const(100)  # under C/100, the pack rests
 _EQUAL_MV = const(30)
 _LONGEST_MS = const(43200000)  # an equalisation that has not ended in 12 hours never will
 
@@ -20,8 +21,9 @@ class Sequence:
         """Advance, and return how hard the equaliser should run."""
         policy, values = self._policy, self._policy.settings.values
         dead = policy.converter.dead_units(view)
-        policy.news += [("dead_module", unit) for unit in dead if unit not in self._dead]
-        self._dead = dead
+        if view.pack_ma >= -view.cell.capacity_mah // _QUIET_HOURS:  # a load sags a sound one too
+            policy.news += [("dead_module", unit) for unit in dead if unit not in self._dead]
+            self._dead = dead
         self.live = [unit for unit in range(len(view.unit_mv)) if unit not in dead]
         if not self.live:
             return 0.0
@@ -46,7 +48,7 @@ class Sequence:
 
     def _next(self, view: View, low_mv: int, high_mv: int) -> str:
         phase, full_mv = self.phase, view.cell.full_mv * view.span
-        quiet_ma, mains = view.cell.capacity_mah // 100, self._policy.converter.from_mains
+        quiet_ma, mains = view.cell.capacity_mah // _QUIET_HOURS, self._policy.converter.from_mains
         if view.pack_ma < -quiet_ma:
             return "idle"
         if view.pack_ma > quiet_ma and not self._policy.hold_charger:

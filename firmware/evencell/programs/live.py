@@ -14,6 +14,7 @@ class App(Console):
     mode = "live"
 
     def __init__(self, port: Any, board: Hardware, config: Json, argument: "str | None") -> None:
+        forget_setup()  # that of the drivers, whose room the BMS's objects then take
         self._port, self._board = port, board
         self._tick_ms: int = config["tick_ms"]
         self._terminal = Terminal(port, self)

@@ -43,7 +43,7 @@ class Outages:
         self._suspicions.remember()
         self._note_fullness(wished_a)
         for way, closed in ((1, drive.charge_on), (-1, drive.discharge_on)):
-            asked_a = max(0.0, wished_a * way)
+            asked_a = max(0.0, wished_a * way - (way > 0) * world.heater_a(drive))
             served = closed or world.supply.is_cut
             if asked_a:
                 least_a = min(asked_a / 2, self._cell.capacity_ah / _SERVED_HOURS)

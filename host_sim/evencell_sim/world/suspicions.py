@@ -25,6 +25,7 @@ _ABOUT_A_CELL = {
     "channel_stuck": _DRAINS,
     "cell_weak": _DRAINS,
     "cell_ruined": _DRAINS,
+    "dead_module": _DRAINS,
     "channel_dead": ("dead-channel", "dead-module"),
     "bad_link": ("temperature",),
 }
@@ -60,13 +61,13 @@ class Suspicions:
         return misread or self._reversed or self._has_offsets
 
     def is_false(self, name: str, state: str, cell: int) -> bool:
-        if state not in ("warning", "trip", "latched"):
+        if state not in ("warning", "trip", "latched") and name != "dead_module":
             return False
         history = self._world.faults.history
         if name in _ABOUT_A_CELL:
             injected = any(f.kind in _ABOUT_A_CELL[name] and f.cell == cell for f in history)
             # What is said of a cell whose readings are wrong is no wrong, unless it stops the pack.
-            misled = self.sensors_have_failed() and (state == "warning" or name == "channel_dead")
+            misled = self.sensors_have_failed() and state not in ("trip", "latched")
             return not (injected or misled or self._is_true_of(name, cell - 1))
         if name == "shunt_reversed":
             return not self._reversed
@@ -92,6 +93,8 @@ class Suspicions:
         if name == "bad_link":
             scales = [c.resistance_scale / (1 - c.link_ohm / c.series_ohm) for c in cells]
             return scales[index] > _RESISTIVE_SHARE * median(scales)
+        if name == "dead_module":
+            return cell.ocv_v() < self._limits.min_v * (1 + _NEAR_SHARE)
         leaks_pct_h = [100 * c.leak_a / c.capacity_ah for c in cells]
         return name != "channel_dead" and leaks_pct_h[index] > median(leaks_pct_h) + _LEAK_PCT_H
 

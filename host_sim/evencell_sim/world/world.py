@@ -70,9 +70,11 @@ class World:
         if self.faults.forced_a is not None:
             demand_a = self.faults.forced_a
         elif drive.heater_on:
-            heater_a = self._heater_w / sum(self.volts)
-            demand_a = min(demand_a, (self.offered_a or demand_a) - heater_a)
+            demand_a = min(demand_a, (self.offered_a or demand_a) - self.heater_a(drive))
         return self.allowed_a(drive, demand_a)
+
+    def heater_a(self, drive: Drive) -> float:
+        return self._heater_w / sum(self.volts) if drive.heater_on else 0.0
 
     def step(self, drive: Drive, demand_a: float, step_s: float) -> None:
         cells = self.cells

@@ -49,6 +49,12 @@ PROGRAMS = {
         "def run(x):\n box = Box()\n box.fill(note(x))\n return box.held",
         1,
     ),
+    "pairs": (
+        "class Box: pass\ndef peek(box): return box.a\nspare = peek, peek\ndef run(x):\n"
+        " a, b = x, 2\n a, b = b, a\n box = other = Box()\n box.a, box.b = a, b\n"
+        " box.a, c = 9, other.a\n box.a, d = 7, peek(box)\n return a, b, c, d",
+        2,
+    ),
     "recursion": ("def down(x): return down(x - 1) if x > 0 else 0\ndef run(x): return 1", 2),
 }
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from copy import copy
 from typing import Any
 
-from evencell_sim.builder.linker.order import movable
+from evencell_sim.builder.linker.order import movable, one_by_one
 from evencell_sim.builder.linker.shorten import FOREIGN
 
 _UNMOVABLE = (ast.Lambda, ast.Global, ast.Nonlocal, ast.Yield, ast.GeneratorExp, ast.ExceptHandler)
@@ -132,7 +132,7 @@ class _Inliner:
 
     def _block(self, body: list[ast.stmt], own: set[str]) -> list[ast.stmt]:
         written: list[ast.stmt] = []
-        for statement in body:
+        for statement in (piece for whole in body for piece in one_by_one(whole)):
             for key in ("body", "orelse") if not isinstance(statement, ast.FunctionDef) else ():
                 if inner := getattr(statement, key, None):
                     setattr(statement, key, self._block(inner, own))

@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Iterator
+from copy import copy
 
 _PURE = {"abs", "all", "any", "bool", "enumerate", "float", "int", "len", "max", "min", "range"}
 _PURE |= {"round", "sorted", "str", "sum", "zip"}
@@ -66,3 +67,33 @@ def movable(statement: ast.stmt) -> Iterator[ast.expr]:
         ):
             yield part
         before.append(part)
+
+
+def _last_name(node: ast.AST) -> str:
+    return (
+        node.id
+        if isinstance(node, ast.Name)
+        else node.attr
+        if isinstance(node, ast.Attribute)
+        else ""
+    )
+
+
+def one_by_one(statement: ast.stmt) -> list[ast.stmt]:
+    """`a, b = x, y` as two statements, which make no tuple, if no value can see an earlier target."""
+    match statement:
+        case ast.Assign([ast.Tuple(targets)], ast.Tuple(values)) if len(targets) == len(values):
+            pass
+        case _:
+            return [statement]
+    for at, value in enumerate(values):
+        stored, parts = {_last_name(target) for target in targets[:at]}, list(ast.walk(value))
+        is_local = all(isinstance(target, ast.Name) for target in targets[:at])
+        if "" in stored or stored & set(map(_last_name, parts)) or isinstance(value, ast.Starred):
+            return [statement]
+        if not (is_local or all(map(_is_pure, parts))):
+            return [statement]
+    pieces = [copy(statement) for _ in targets]
+    for piece, target, value in zip(pieces, targets, values, strict=True):
+        piece.targets, piece.value = [target], value
+    return [*pieces]

@@ -124,9 +124,21 @@ def separate_entries(tree: ast.Module) -> list[ast.stmt]:
     return [node for node in tree.body if node not in reaches[first] and node not in others]
 
 
+def _loadable_by_the_bms(tree: ast.Module) -> list[ast.AST]:
+    """The port and the drivers are made before any call of `forget_setup`."""
+    return [
+        ast.Constant(node.name)
+        for node in tree.body
+        if isinstance(node, ast.ClassDef) and node.name.startswith("loaded_")
+        if not any(
+            isinstance(s, ast.Assign) and _targets(s) & {"DRIVER", "Port"} for s in node.body
+        )
+    ]
+
+
 def fill_forget_setup(tree: ast.Module) -> None:
-    """Turn each call of `forget_setup` into the freeing of whatever its caller, and the guard
-    around that, cannot reach. The calls must run in the order in which they are written."""
+    """Turn each call of `forget_setup` into the freeing of whatever its caller, the later callers and
+    the guard around them cannot reach. The calls must run in the order in which they are written."""
     functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
     calls = [
         (function, at)
@@ -150,7 +162,11 @@ def fill_forget_setup(tree: ast.Module) -> None:
     classes = {node.name for node in tree.body if isinstance(node, ast.ClassDef)}
     wipes, gone = [], set[str]()
     for function, at in calls:
-        reached = _reached(tree, [*roots, *function.body[at + 1 :]], True)
+        later = [ast.Constant(caller.name) for caller, _ in calls[len(wipes) + 1 :]]
+        ahead = [*roots, *later, *function.body[at + 1 :]]
+        reached = _reached(tree, ahead, True)
+        if any(getattr(node, "name", "").endswith("_load") for node in reached):
+            reached = _reached(tree, [*ahead, *_loadable_by_the_bms(tree)], True)
         methods, names = _spare_methods(tree.body, reached), _spare_names(tree, reached)
         if function is not calls[-1][0]:  # a later call needs the classes' names
             names = [name for name in names if name not in classes or name.startswith("loaded_")]
