@@ -30,7 +30,7 @@ _TABLE = (
     ("recharge_h", 24, 0, 720),
     ("full_every_days", 14, 0, 365),
     ("sleep_after_h", 72, 0, 8760),
-    ("heat_below_dc", 70, -200, 200),
+    ("heat_below_dc", 50, -200, 200),
 )
 _FIELDS = ("warn", "trip", "release", "delay_ms")
 _HELD_DELAY_MS = const(10000)  # a delay up to this is taken, and held to its fault's own

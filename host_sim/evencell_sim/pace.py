@@ -38,7 +38,7 @@ class Pace:
         near_fault = faults.is_urgent or faults.next_change_s() < world.time_s + step_ms / 1000
         if steady_ms < _SETTLING_MS or drive.starting or world.violations.watching or near_fault:
             return _FINE_MS
-        if drive.heater_on and world.pack_a < 0:
+        if drive.heater_on and world.pack_a < 0 and not world.offered_a:
             return _FINE_MS
         high_v, low_v = max(world.volts), min(world.volts)
         ahead = _STEPS_AHEAD * step_ms / last_ms

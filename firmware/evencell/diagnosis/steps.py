@@ -9,6 +9,7 @@ from evencell_hal.compat import const
 _STEP_HOURS = const(20)  # C/20 is a step, well clear of the sensor's noise
 _STEADY_DIVISOR = const(4)  # of a step: two readings this close did not catch it half done
 _WINDOW_MS = const(20000)  # an inverter's ramp
+_OLDEST_MS = const(25000)  # readings from before that have drifted too far
 _FADING_MS = const(100000)  # the voltage goes on relaxing from earlier steps for about this long
 _KNEE_DIVISOR = const(8)  # of the voltage's range: nearer empty, it falls too fast to tell
 _TOP_DIVISOR = const(100)  # of the full voltage: nearer that, it rises too fast, or is held
@@ -47,7 +48,7 @@ class StepCheck:
         if abs(step_ma) >= least_ma:
             # Only a start or a stop outweighs the drift that the current itself brings.
             clean_ma = max(self._earlier_ma, abs(pack_ma) // 2, abs(self._pack_ma) // 2)
-            if self._cell_mv and abs(step_ma) >= clean_ma and self._age_ms < _FADING_MS:
+            if self._cell_mv and abs(step_ma) >= clean_ma and self._age_ms < _OLDEST_MS:
                 self._judge(step_ma)
         elif (
             self._cell_mv

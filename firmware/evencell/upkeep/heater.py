@@ -6,10 +6,13 @@ from evencell.settings import Settings
 from evencell_hal.compat import Json, const
 from evencell_hal.records import Drive
 
-_BAND_DC = const(30)
+_BAND_DC = const(20)
 _HOTTEST_DC = const(300)  # of any cell: the heater or a thermistor is then in the wrong place
 _DRAIN_HOURS = const(200)  # over C/200, the pack is feeding it
 _TRIAL_MS = const(5000)  # for a charger to take up the load
+_CLOUD_MS = const(
+    900000
+)  # the most that the pack may lend it, once a charger has fed it half as long
 _RETRY_MS = const(480000)
 
 
@@ -19,15 +22,17 @@ class Heater:
     ) -> None:
         self._settings, self._readings = settings, readings
         self._drain_ma: int = config["cell"]["capacity_mah"] // _DRAIN_HOURS
-        self._drained_ms = self._wait_ms = 0
+        self._credit_ms, self._wait_ms = _TRIAL_MS, 0
 
     def update(self, drive: Drive, elapsed_ms: int) -> None:
         readings = self._readings
-        draining = drive.heater_on and readings.discharge_ma > self._drain_ma
-        self._drained_ms = self._drained_ms + elapsed_ms if draining else 0
         self._wait_ms = max(0, self._wait_ms - elapsed_ms)
-        if self._drained_ms >= _TRIAL_MS:
-            self._wait_ms = _RETRY_MS
+        if drive.heater_on and readings.discharge_ma > self._drain_ma:
+            self._credit_ms -= elapsed_ms
+        elif drive.heater_on and drive.discharge_on:
+            self._credit_ms = min(self._credit_ms + 2 * elapsed_ms, _CLOUD_MS)
+        if self._credit_ms <= 0:
+            self._credit_ms, self._wait_ms = _TRIAL_MS, _RETRY_MS
         below_dc = self._settings.values["heat_below_dc"] + _BAND_DC * drive.heater_on
         cold = readings.cold_dc < below_dc and readings.hot_dc < _HOTTEST_DC
         drive.heater_on = cold and readings.fresh and not self._wait_ms
