@@ -14,6 +14,7 @@ from evencell_hal.compat import const
 
 _REST_HOURS = const(30)  # under C/30, a cell's voltage tells its SOC
 _REST_MS = const(300000)  # for most of the polarisation to fade; then the time between checks
+_CELL_MS = const(200)  # for each cell of a stock-taking
 _FORGET_S = const(259200)  # three days; over longer, healthy self-discharge adds up
 _WINDING_MA = const(90)  # unequal windings drive half this between level cells, uncounted
 _SHORT_PCT_H = 0.3  # a slower loss makes no heat to speak of, and is only warned of
@@ -30,6 +31,7 @@ class Ledger:
         if balancer.stages[0].converter.selects:
             self._winding_pct_h = 0.0
         self._accounts: list[Account] = []  # the long one, then that of this rest
+        self._stock: Stock | None = None  # while it is being filled
         self._rest_ms = self._tallied_s = self._lapse_s = 0
 
     def clear(self) -> None:
@@ -45,18 +47,23 @@ class Ledger:
         if abs(readings.pack_ma) * _REST_HOURS < estimator.cell.capacity_mah:
             self._rest_ms += elapsed_ms
         elif self._rest_ms or len(self._accounts) > 1:
-            self._rest_ms, self._accounts = 0, self._accounts[:1]
+            self._rest_ms, self._accounts, self._stock = 0, self._accounts[:1], None
         if self._rest_ms >= _REST_MS and readings.fresh and not readings.sign_in_doubt:
-            self._rest_ms = 0
-            self._take_stock()
+            self._stock = stock = self._stock or self._new_stock()
+            if stock.fill(1 + elapsed_ms // _CELL_MS):
+                self._rest_ms, self._stock = 0, None
+                self._take_stock(stock)
 
-    def _take_stock(self) -> None:
-        estimator, cell = self._estimator, self._estimator.cell
+    def _new_stock(self) -> Stock:
+        estimator = self._estimator
         if estimator.events.time_s - self._tallied_s >= _FORGET_S:
             self._tallied_s, self._accounts = estimator.events.time_s, []
             estimator.restart_tally()
             self._capacities.forget()
-        now = Stock(estimator)
+        return Stock(estimator)
+
+    def _take_stock(self, now: Stock) -> None:
+        estimator, cell = self._estimator, self._estimator.cell
         if max(now.soc_pct) > cell.gassing_pct or estimator.readings.low_mv < cell.empty_mv:
             self._accounts = []  # off the curve
             return

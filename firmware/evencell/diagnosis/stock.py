@@ -12,17 +12,23 @@ class Stock:
     """`near_pct` doubts each SOC against one from the same rest, and `far_pct` against any."""
 
     def __init__(self, estimator: Counting) -> None:
-        readings, cell = estimator.readings, estimator.cell
+        self._estimator = estimator
         self.time_s = estimator.events.time_s
         self.passed_pct, self.balancing_pct = estimator.passed_pct, estimator.balancing_pct
         self.balanced_pct = list(estimator.balanced_pct)
         self.soc_pct: list[float] = []
         self.near_pct: list[float] = []
         self.far_pct: list[float] = []
-        for index, cell_mv in enumerate(readings.cell_mv):
-            soc_pct = estimator.voltage_soc_pct(index, cell_mv, readings.pack_ma)
+
+    def fill(self, count: int) -> bool:
+        """Read so many more cells: all at once would hold up a tick. Returns whether it is whole."""
+        estimator, first = self._estimator, len(self.soc_pct)
+        readings, cell = estimator.readings, estimator.cell
+        for index in range(first, min(first + count, len(readings.cell_mv))):
+            soc_pct = estimator.voltage_soc_pct(index, readings.cell_mv[index], readings.pack_ma)
             ocv_mv, gap_mv = cell.ocv_and_gap_mv(soc_pct)
             error_mv = _HYSTERESIS_FACTOR * gap_mv + estimator.unrelaxed_mv(index, soc_pct)
             self.soc_pct.append(soc_pct)
             self.near_pct.append(cell.doubt_pct(ocv_mv, error_mv + cell.full_mv * _MONITOR_SHARE))
             self.far_pct.append(cell.doubt_pct(ocv_mv, error_mv + cell.full_mv * _CURVE_SHARE))
+        return len(self.soc_pct) == len(readings.cell_mv)
