@@ -5,7 +5,8 @@ import os
 import machine
 
 NOTE = 0x40024FFC  # the last word of the backup RAM, which no record reaches
-BENCH = {0x0BE7C401: "", 0x0BE7C402: "pins"}  # unlike the noise that it holds at power-up
+# Unlike the noise that it holds at power-up.
+BENCH = {0x0BE7C401: "", 0x0BE7C402: "pins", 0x0BE7C403: "cells"}
 
 if "maintenance" in os.listdir():
     print("evencell is in maintenance with its outputs off; run `evencell flash` to finish")
@@ -14,7 +15,7 @@ else:
     machine.mem32[NOTE] = 0
     if argument is None or machine.reset_cause() != machine.SOFT_RESET:
         argument = __import__("evencell_live").main(None)
-        machine.mem32[NOTE] = 0x0BE7C402 if argument == "pins" else 0x0BE7C401
+        machine.mem32[NOTE] = 0x0BE7C401 + (argument == "pins") + 2 * (argument == "cells")
     else:
         __import__("evencell_live").bench_main(argument)
     machine.soft_reset()

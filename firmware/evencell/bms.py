@@ -74,7 +74,7 @@ class Bms:
         """What each part keeps through a reset."""
         state = self.estimator.save()
         state["time_s"], state["latched"] = self.events.time_s, self.protection.save()
-        state["dead"] = self.balancer.save()
+        state["dead"], state["leak"] = self.balancer.save(), self.health.save()
         if self.inverter:
             state["filled_s"] = self.inverter.limits.charging.filled_s
         return state
@@ -84,6 +84,7 @@ class Bms:
         self.events.catch_up(state["time_s"])
         self.protection.restore(state["latched"], stale)
         self.balancer.restore(state["dead"])
+        self.health.restore(state.get("leak", []))
         self.estimator.recall(state, stale)
         if self.inverter:
             self.inverter.limits.charging.restore(state.get("filled_s", state["time_s"]))

@@ -27,8 +27,7 @@ class Hardware(Pins):
         self._pause_us: int = spec["pause_us"]
         self._link, self._link_full_mv = port.adc(spec["link_adc"]), spec["link_full_mv"]
         i2c = port.i2c()
-        current = ina2xx.Ina228 if spec["current"] == "ina228" else ina2xx.Ina226
-        self._current: Any = current(i2c, 0x40, spec["shunt_uohm"], spec["bus_divider_pct"])
+        self._current = ina2xx.pack_monitor(i2c, spec)
         self._loop_sensors: Row = [
             ina2xx.FastIna226(i2c, 0x41 + n, spec["output_shunt_uohm"])
             for n in range(config["outputs"])

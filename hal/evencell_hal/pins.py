@@ -10,6 +10,7 @@ class Pins(Board):
     """`Hardware` adds the sensors."""
 
     every_chip = False  # or only those that drive gates
+    sees_cells = False  # noted by a bench run, which must then drive nothing
 
     def __init__(self, port: Any, spec: Json, config: Json) -> None:
         self._switches = [port.pin(spec[name]) for name in ("charge", "discharge", "precharge")]
@@ -41,6 +42,9 @@ class Pins(Board):
         if self._heater:
             self._heater(drive.heater_on)
         self.outputs.show(drive.gates)
+
+    def found_cells(self) -> None:
+        self.sees_cells = True
 
     def pause(self) -> None:
         self.outputs.halt()

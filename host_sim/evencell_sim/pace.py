@@ -30,7 +30,7 @@ class Pace:
     ) -> int:
         """A long step shortens to a second wherever a limit is near, so none is overshot."""
         world, cell, step_ms = self._world, self._cell, float(self.longest_ms)
-        if steady_ms < _SETTLING_MS and world.switches.diode_is_loaded:
+        if drive.precharge_on or (steady_ms < _SETTLING_MS and world.switches.diode_is_loaded):
             return self.tick_ms
         if step_ms <= _FINE_MS:
             return self.longest_ms

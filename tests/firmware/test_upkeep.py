@@ -72,3 +72,21 @@ def test_the_heater_goes_off_when_a_temperature_is_in_doubt(readings):
 def test_the_heaters_pin_reaches_the_pack_on_other_targets(target):
     need_micropython()
     assert cold("Rest for 3 s", pins=HEATER, target=target).steps[0]["charge_ah"] < -0.002
+
+
+def test_the_heater_does_not_hold_a_precharge_down():
+    result = cold(
+        "Discharge at 20 A for 1 minute", pins=HEATER, fault=[{"kind": "reset", "at_s": 9}]
+    )
+    assert result.status["discharge_on"] and "precharge" not in names(result)
+
+
+def test_the_pack_does_not_feed_a_small_heater_for_good():
+    scenario = {"board": "pico-home-16s", "steps": ["Rest for 1 hour"], "step_s": 60}
+    pack = {"temperature_c": -10, "heater_w": 30}
+    assert simulate(scenario, pack=pack, pins=HEATER, policy="none").steps[0]["charge_ah"] > -0.02
+
+
+@pytest.mark.parametrize("offset_a", [-0.1, 0.1])
+def test_a_sensors_offset_does_not_keep_the_board_awake_on_a_flat_pack(offset_a):
+    assert not left_flat(pins=SUPPLY, sensors={"current_offset_a": offset_a}).violations

@@ -13,9 +13,10 @@ class Health:
     def __init__(
         self, readings: Readings, estimator: Counting, balancer: Balancer, protection: Protection
     ) -> None:
+        self._ledger = Ledger(estimator, balancer, protection)
         self._checks = (
             ChannelCheck(readings, balancer, protection),
-            Ledger(estimator, balancer, protection),
+            self._ledger,
             StepCheck(estimator, balancer, protection),
         )
 
@@ -26,3 +27,10 @@ class Health:
     def check(self, elapsed_ms: int) -> None:
         for check in self._checks:
             check.check(elapsed_ms)
+
+    def save(self) -> list[int]:
+        """A leak takes hours to find again."""
+        return self._ledger.verdict
+
+    def restore(self, saved: list[int]) -> None:
+        self._ledger.adopt(saved)

@@ -32,18 +32,23 @@ class Ledger:
             self._winding_pct_h = 0.0
         self._accounts: list[Account] = []  # the long one, then that of this rest
         self._stock: Stock | None = None  # while it is being filled
-        self._rest_ms = self._tallied_s = self._lapse_s = 0
+        self._rest_ms = self._tallied_s = 0
+        self.verdict: list[int] = []  # its level, its cell, and the time at which it lapses
 
     def clear(self) -> None:
-        self._accounts, self._lapse_s = [], 0
-        self._protection.warn("cell_leak", 0)
+        self._accounts = []
+        self.adopt([])
         self._capacities.clear()
+
+    def adopt(self, verdict: list[int]) -> None:
+        self.verdict = verdict
+        level, cell, _ = verdict or (0, 0, 0)
+        self._protection.warn("cell_leak", level, cell)
 
     def check(self, elapsed_ms: int) -> None:
         estimator, readings = self._estimator, self._estimator.readings
-        if 0 < self._lapse_s < estimator.events.time_s:
-            self._lapse_s = 0
-            self._protection.warn("cell_leak", 0)
+        if self.verdict and self.verdict[2] < estimator.events.time_s:
+            self.adopt([])
         if abs(readings.pack_ma) * _REST_HOURS < estimator.cell.capacity_mah:
             self._rest_ms += elapsed_ms
         elif self._rest_ms or len(self._accounts) > 1:
@@ -89,5 +94,5 @@ class Ledger:
             self._protection.trip("channel_stuck", cell)
             return
         is_short = account.lost_pct * 3600 > _SHORT_PCT_H * took_s
-        self._protection.warn("cell_leak", PROVEN if is_short else SUSPECTED, cell)
-        self._lapse_s = time_s + max(_LEAST_LAPSE_S, _LAPSE_FACTOR * took_s)
+        lapse_s = time_s + max(_LEAST_LAPSE_S, _LAPSE_FACTOR * took_s)
+        self.adopt([PROVEN if is_short else SUSPECTED, cell, lapse_s])

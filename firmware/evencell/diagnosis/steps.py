@@ -11,6 +11,7 @@ _STEADY_DIVISOR = const(4)  # of a step: two readings this close did not catch i
 _WINDOW_MS = const(20000)  # an inverter's ramp
 _OLDEST_MS = const(25000)  # readings from before that have drifted too far
 _FADING_MS = const(100000)  # the voltage goes on relaxing from earlier steps for about this long
+_SUDDEN_MS = const(2000)  # a step that is quicker than this can be judged even on a knee
 _KNEE_DIVISOR = const(8)  # of the voltage's range: nearer empty, it falls too fast to tell
 _TOP_DIVISOR = const(100)  # of the full voltage: nearer that, it rises too fast, or is held
 _LEAST_PACK_MV = const(10)  # more than the noise of either chip
@@ -32,22 +33,22 @@ class StepCheck:
     def clear(self) -> None:
         self._votes = 0
         self._protection.warn("bad_link", 0)
-        self._name_shunt(False, False)
+        self._readings.doubt_sign(False, False)
 
     def check(self, elapsed_ms: int) -> None:
         readings, least_ma = self._readings, self._cell.capacity_mah // _STEP_HOURS
         pack_ma, last_ma = readings.pack_ma, self._last_ma
         step_ma, self._last_ma = pack_ma - self._pack_ma, pack_ma
         self._age_ms = min(self._age_ms + elapsed_ms, _FADING_MS)
-        if self._shunt.state and not readings.sign_in_doubt:
-            self._name_shunt(False, False)
+        if readings.sign_in_doubt != bool(self._shunt.state):
+            self._protection.warn("shunt_reversed", SUSPECTED * readings.sign_in_doubt)
         if not readings.fresh or abs(pack_ma - last_ma) * _STEADY_DIVISOR > max(
             abs(step_ma), least_ma
         ):
             return
         if abs(step_ma) >= least_ma:
             # Only a start or a stop outweighs the drift that the current itself brings.
-            clean_ma = max(self._earlier_ma, abs(pack_ma) // 2, abs(self._pack_ma) // 2)
+            clean_ma = max(3 * self._earlier_ma // 2, abs(pack_ma), abs(self._pack_ma)) // 2
             if self._cell_mv and abs(step_ma) >= clean_ma and self._age_ms < _OLDEST_MS:
                 self._judge(step_ma)
         elif (
@@ -66,7 +67,7 @@ class StepCheck:
         knee_mv = cell.empty_mv + (cell.full_mv - cell.empty_mv) // _KNEE_DIVISOR
         top_mv = cell.full_mv - cell.full_mv // _TOP_DIVISOR
         both_mv = readings.cell_mv + self._cell_mv
-        if min(both_mv) < knee_mv or max(both_mv) > top_mv:
+        if self._age_ms > _SUDDEN_MS and (min(both_mv) < knee_mv or max(both_mv) > top_mv):
             return
         moves_mv = [way * (now - before) for now, before in zip(readings.cell_mv, self._cell_mv)]
         typical_mv = sorted(moves_mv)[len(moves_mv) // 2]
@@ -74,7 +75,7 @@ class StepCheck:
         ohm = cell.resistances_ohm(50, readings.hot_dc)[0] * len(moves_mv)
         least_mv = max(_LEAST_PACK_MV, abs(step_ma) * ohm / _STEADY_DIVISOR)
         if max(shown_mv) < -least_mv or min(shown_mv) > least_mv:
-            self._name_shunt(typical_mv < 0, True)
+            readings.doubt_sign(typical_mv < 0, True)
         busy_ma = max([abs(ma) for ma in self._balancer.expected_ma or (0,)])
         if (
             typical_mv > 0
@@ -82,10 +83,6 @@ class StepCheck:
             and busy_ma * _STEADY_DIVISOR < abs(step_ma)
         ):
             self._judge_links(moves_mv, typical_mv)
-
-    def _name_shunt(self, is_reversed: bool, tested: bool) -> None:
-        self._readings.doubt_sign(is_reversed, tested)
-        self._protection.warn("shunt_reversed", SUSPECTED * is_reversed)
 
     def _judge_links(self, moves_mv: list[int], typical_mv: int) -> None:
         if min(self._estimator.soc_pct()) < _LEAST_SOC_PCT:

@@ -25,6 +25,7 @@ _DIODE_MV = const(1000)  # what a charger must overcome while the discharge swit
 _ROUNDS_TO_FULL_PCT = const(99)  # or a charge would seem never to have ended
 _LEAST_PCT = 1.0  # an inverter shuts down at 0 %, so only a cell's voltage may say that
 _EMPTY_PCT = const(5)  # a trip above this was a sag, unless the cell stays low at rest
+_REBOUND_MS = const(120000)  # by then, a cell that only sagged has risen again
 _FLAT_PCT = const(10)  # a forced charge goes on to here
 _FLAT_SHARE = 0.1  # of the discharge limit: what is left of it in a flat pack
 
@@ -47,6 +48,7 @@ class Limits:
         self.soc_pct = -1.0  # unknown
         self.full = self.hold_charger = self.force_charge = False
         self._charge_share = self._discharge_share = 1.0
+        self._sunk_ms = 0
 
     def update(self, drive: Drive, stopping: bool, elapsed_ms: int) -> None:
         estimator, readings, charging = self._estimator, self._estimator.readings, self.charging
@@ -66,7 +68,8 @@ class Limits:
         spent = self._limit_discharge(barred if drive.discharge_on else DISCHARGE, ohms, elapsed_ms)
 
         sunk = readings.pack_ma >= -_LEAST_MA and -readings.low_mv > under.warn
-        empty = under.state >= TRIPPED and (sunk or soc_pct < _EMPTY_PCT)
+        self._sunk_ms = min(self._sunk_ms + elapsed_ms, _REBOUND_MS) if sunk else 0
+        empty = under.state >= TRIPPED and (self._sunk_ms >= _REBOUND_MS or soc_pct < _EMPTY_PCT)
         flat = empty or (soc_pct < _FLAT_PCT and (spent or self.force_charge))
         self.force_charge = flat and self.charge_ma > 0
         if self.full and soc_pct > _ROUNDS_TO_FULL_PCT:
@@ -86,7 +89,7 @@ class Limits:
             self._heat_share("charge"),
         )
         if barred & FAST_CHARGE:
-            share = min(share, self._estimator.cell.capacity_mah / TRICKLE_HOURS / most_ma)
+            share = min(share, self._estimator.cell.capacity_mah / TRICKLE_HOURS / max(most_ma, 1))
         share = clamp(share, 0.0, min(1.0, self._charge_share + elapsed_ms / _RISE_MS))
         ended = self.full and not self._settings.values["float_mv"]
         self._charge_share = share

@@ -2,42 +2,44 @@
 
 from evencell.programs.bench import Bench
 from evencell.programs.runtime import Terminal, run_guarded
-from evencell_hal.board import Board
 from evencell_hal.compat import Any, Json, const
-from evencell_hal.hardware import Hardware
-from evencell_hal.records import BAD_CELLS, BAD_CURRENT, Drive
+from evencell_hal.drivers import ina2xx
+from evencell_hal.pins import Pins
+from evencell_hal.records import Drive
 
 _PINS_TIMEOUT_MS = const(1000)
 _HOST_TIMEOUT_MS = const(60000)
-_CELL_MV = const(500)  # an input with nothing on it reads less
+_PACK_MV = const(1000)  # an input with nothing on it reads less
 
 
-class GatePins(Board):
-    """Shows a simulated drive on the gate pins alone, and not at all once it has seen a cell."""
+class GatePins(Pins):
+    """Shows a simulated drive on the gate pins alone, and not at all once there is a real pack.
 
-    def __init__(self, board: Board) -> None:
-        self._board, self._shown = board, Drive(0)
-        self.sees_cells = False
+    The live program has looked at the cells' taps. A small board has room here only to go on
+    watching the pack's voltage.
+    """
+
+    def __init__(self, port: Any, spec: Json, config: Json) -> None:
+        super().__init__(port, spec, config)
+        self._current = ina2xx.pack_monitor(port.i2c(), spec)
+        self._shown, self._idle = Drive(0), Drive(len(spec["channels"])).gates
 
     def drive(self, drive: Drive) -> None:
-        sample = self._board.sample()
-        cell_mv = 0 if sample.invalid & BAD_CELLS else max(sample.cell_mv)
-        pack_mv = 0 if sample.invalid & BAD_CURRENT else sample.pack_mv // 2
-        self.sees_cells = self.sees_cells or max(cell_mv, pack_mv) > _CELL_MV
-        self._shown.gates = drive.gates
-        if self.sees_cells:
-            self._board.off()
-        else:
-            self._board.drive(self._shown)
-
-    def off(self) -> None:
-        self._board.off()
+        try:
+            if self._current.read() and self._current.bus_mv > _PACK_MV:
+                self.found_cells()
+        except OSError:  # a bare board has no such chip
+            pass
+        self._shown.gates = self._idle if self.sees_cells else drive.gates
+        super().drive(self._shown)
 
 
 class BenchApp:
-    def __init__(self, port: Any, board: Board, config: Json, argument: str) -> None:
+    def __init__(self, port: Any, board: Pins, config: Json, argument: str) -> None:
         self._port, self._board = port, board
-        self._bench = Bench(GatePins(board), config["board"])
+        if argument == "cells":
+            board.found_cells()
+        self._bench = Bench(board, config["board"])
         self._bench.do_bench(argument)
 
     def run(self) -> str:
@@ -58,4 +60,4 @@ class BenchApp:
 
 
 def main(argument: "str | None") -> str:
-    return run_guarded(BenchApp, Hardware, argument)
+    return run_guarded(BenchApp, GatePins, argument)

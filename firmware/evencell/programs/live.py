@@ -6,7 +6,9 @@ from evencell.programs.runtime import Terminal, run_guarded
 from evencell.storage.records import BackupFiles, Files
 from evencell_hal.compat import Any, Json, const, forget_setup, load
 from evencell_hal.hardware import Hardware
+from evencell_hal.records import BAD_CELLS
 
+_CELL_MV = const(500)  # an input with nothing on it reads less
 _COLLECT_TICKS = const(10)
 
 
@@ -76,7 +78,9 @@ class App(Console):
         return self._leave("restart")
 
     def do_bench(self, argument: str) -> str:
-        self._bench_argument = argument
+        sample = self.running().bms.readings.sample
+        sees_cells = not sample.invalid & BAD_CELLS and max(sample.cell_mv) > _CELL_MV
+        self._bench_argument = "cells" if sees_cells else argument
         return self._leave("bench")
 
     def do_pulse(self, argument: str) -> str:

@@ -8,7 +8,8 @@ from evencell_hal.records import Drive
 
 # The load's voltage, in % of the pack's.
 _CHARGED_PCT = const(90)  # leaves a hundredth of the load's energy for the switch to take
-_STANDING_PCT = const(33)  # held down to this by its own draw, it still leaves under half
+_STANDING_PCT = const(70)  # will do, if the load's own draw holds it there
+_SMALL_PCT = const(33)  # and this, if it settled by the second look: its capacitor is then small
 _SHORT_PCT = const(3)  # no load that a pack can feed holds it this low
 # It has settled when it rises at an eighth of its mean rate, which is after three time constants.
 _LOOK_MS = const(500)
@@ -19,20 +20,24 @@ _NOISE_DIVISOR = const(500)  # of the pack's voltage: the ADC's
 class Precharge:
     def __init__(self, readings: Readings, settings: Settings, protection: Protection) -> None:
         self._readings, self._settings, self._protection = readings, settings, protection
-        self._time_ms = self._looked_ms = self._start_mv = self._last_mv = self._shorts = 0
+        self._looks = self._time_ms = self._looked_ms = self._start_mv = self._last_mv = (
+            self._shorts
+        ) = 0
 
     def update(self, drive: Drive, elapsed_ms: int) -> None:
         """Call while the discharge switch is wanted, and still open."""
         readings, values = self._readings, self._settings.values
         link_mv = readings.sample.link_mv
         if not drive.precharge_on:  # however charged the load may look, never skip this
-            drive.precharge_on, self._time_ms, self._looked_ms = True, 0, 0
+            drive.precharge_on = True
+            self._looks = self._time_ms = self._looked_ms = 0
             self._start_mv = self._last_mv = link_mv
             return
         self._time_ms += elapsed_ms
         link_pct = link_mv * 100 // max(readings.sum_mv, 1)
         settled = readings.fresh and self._has_settled(link_mv)
-        if (readings.fresh and self.is_charged()) or (settled and link_pct >= _STANDING_PCT):
+        least_pct = _SMALL_PCT if self._looks <= 2 else _STANDING_PCT
+        if (readings.fresh and self.is_charged()) or (settled and link_pct >= least_pct):
             drive.precharge_on, drive.discharge_on, self._shorts = False, True, 0
         elif settled or self._time_ms >= values["precharge_ms"]:
             drive.precharge_on = False
@@ -49,6 +54,7 @@ class Precharge:
         since_ms = self._time_ms - self._looked_ms
         if since_ms < _LOOK_MS:
             return False
+        self._looks += 1
         mean_mv = (link_mv - self._start_mv) * (100 * since_ms // self._time_ms) // 100
         rise_mv, self._last_mv, self._looked_ms = link_mv - self._last_mv, link_mv, self._time_ms
         return rise_mv <= mean_mv // _SETTLED_DIVISOR + self._readings.sum_mv // _NOISE_DIVISOR

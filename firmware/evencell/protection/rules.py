@@ -44,6 +44,7 @@ _CHEMISTRIES = {
 _RUINED_MV = const(1500)  # a lithium cell's copper dissolves, and a charge plates it out as a short
 _DEEP_PCT = const(96)  # of the lower limit: a lithium cell under this must be revived gently
 _ADDS_UP_MV = const(700)  # a wrong reading that fakes a ruined cell is further from the pack's
+_SAGGING_HOURS = const(5)  # under a load of C/5, a low reading is a sag, and no sensor's offset
 _PROOF_MS = const(30000)  # longer than any sag, or any fault of a sensor goes unnoticed
 _SLOW_MS = const(2000)  # rides out a load step, and is soon enough for a voltage or for heat
 _QUICK_MS = const(320)  # for a current past every rating: a few ticks, so not one bad reading
@@ -73,6 +74,15 @@ def _bottom_mv(readings: Readings) -> int:
     return readings.bottom_mv
 
 
+def _resting_mv(readings: Readings, ruined_mv: int, top_mv: int, sagging_ma: int) -> int:
+    """A reading that other sensors do not bear out can warn of ruin, and so bar, but not latch."""
+    if readings.charge_ma < -sagging_ma:
+        return top_mv
+    if readings.fresh and readings.mismatch_mv < _ADDS_UP_MV and readings.high_mv < top_mv:
+        return readings.bottom_mv
+    return max(readings.bottom_mv, ruined_mv)
+
+
 def _lowest_cell(readings: Readings) -> int:
     return readings.cell_mv.index(readings.low_mv) + 1
 
@@ -86,6 +96,7 @@ def default_rules(config: Json) -> list[Rule]:
     lithium = cell["chemistry"] != "lead-acid"
     deep_mv, ruined_mv = lithium * bottom_mv * _DEEP_PCT // 100, lithium * _RUINED_MV
     ruined_mv = min(ruined_mv, deep_mv * _DEEP_PCT // 100)  # a cell file may go lower than most
+    sagging_ma = cell.get("capacity_mah", 0) // _SAGGING_HOURS
     charge_ma, peak_charge_ma = config["charge_ma"], config["peak_charge_ma"]
     discharge_ma, peak_discharge_ma = config["discharge_ma"], config["peak_discharge_ma"]
     return [
@@ -126,14 +137,7 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "cell_ruined",
             means="was ruined by a deep discharge, and could burn if charged: replace it",
-            # Readings that other sensors do not bear out can warn, and so bar, but not latch.
-            measure=lambda readings: (
-                readings.bottom_mv
-                if readings.fresh
-                and readings.mismatch_mv < _ADDS_UP_MV
-                and readings.high_mv < top_mv
-                else max(readings.bottom_mv, ruined_mv)
-            ),
+            measure=lambda readings: _resting_mv(readings, ruined_mv, top_mv, sagging_ma),
             culprit=_lowest_cell,
             sign=LOW,
             levels=(ruined_mv + 1, ruined_mv, deep_mv),

@@ -13,8 +13,10 @@ _PULSED_HOURS = const(12)  # a charger that gives over C/12 is pulsed down to th
 _LONGEST_PAUSE_MS = const(120000)
 _BOTH = const(3)
 _DIODE_DIVISOR = const(100)  # of the switches' rating: a body diode carries this with ease
+_WARY_FACTOR = const(5)  # and this many times more, when the reading may be the sensor's offset
 _STUCK_DIVISOR = const(10)  # of the charge limit: more than any sensor's offset
 _STUCK_MS = const(15000)
+_PROVEN_MS = const(17000)  # it has gone on with both switches open
 _BOOT_MS = const(1500)  # by then the sensors have answered or tripped
 _STOP_MS = const(5000)  # the longest that we wait for an inverter to let its current go
 _HEARD_MS = const(1000)  # and the least: it is sent a frame each second
@@ -38,6 +40,9 @@ class Switches:
         self._diode_ma: int = (config or {}).get("switch_ma", limit_ma) // _DIODE_DIVISOR
         self._stuck_ma = max(self._diode_ma, limit_ma // _STUCK_DIVISOR)
         self._spared = 0  # the bit of the switch that is closed only for its diode's sake
+        self._over = settings.rule("cell_over")
+        self._open_ma = 0  # the current for which it has just been closed
+        self._misled = False
         self._stop_ms = self._pause_ms = self._stuck_ms = 0
         self.stopping = self.stopped = False
 
@@ -54,9 +59,10 @@ class Switches:
             self.stopped = self.stopped or idle or self._stop_ms <= 0
         if barred & FAST_CHARGE and self._pauses(drive, elapsed_ms):
             barred |= CHARGE
-        if self.stopped or (readings.sign_in_doubt and barred & _BOTH):
-            barred |= _BOTH
         self._watch_open_switches(drive, elapsed_ms)
+        in_doubt = self._stuck_ms >= _STUCK_MS or (readings.sign_in_doubt and barred & _BOTH)
+        if self.stopped or in_doubt:
+            barred |= _BOTH
         self._spared = spared = self._to_spare(barred & _BOTH, drive)
         drive.charge_on = not barred & CHARGE or spared == CHARGE
         if barred & DISCHARGE:
@@ -67,21 +73,31 @@ class Switches:
 
     def _to_spare(self, barred: int, drive: Drive) -> int:
         """A newly barred switch first opens: only a current that still flows is the allowed one."""
-        if not (self._readings.fresh and 0 < barred < _BOTH):
+        readings, open_ma = self._readings, self._open_ma
+        self._open_ma, self._misled = 0, self._misled and barred > 0
+        if not (readings.fresh and 0 < barred < _BOTH):
             return 0
-        if barred == DISCHARGE and not self._precharge.is_charged():  # as a charger would make it
+        if barred == CHARGE:
+            allowed_ma, closed = -readings.charge_ma, drive.charge_on
+        elif self._precharge.is_charged():  # as a charger would make it
+            allowed_ma, closed = -readings.discharge_ma, drive.discharge_on
+        else:
             return 0
-        pack_ma = self._readings.pack_ma
-        allowed_ma, closed = (
-            (-pack_ma, drive.charge_on) if barred == CHARGE else (pack_ma, drive.discharge_on)
-        )
+        # A real current stays as it is when its diode is bridged.
+        self._misled = self._misled or 0 < open_ma > allowed_ma + self._diode_ma // 2
+        wary = self._misled or (barred == CHARGE and readings.top_mv > self._over.trip)
+        least_ma = self._diode_ma * (_WARY_FACTOR if wary else 1)
         if self._spared == barred:
-            return barred if 2 * allowed_ma > self._diode_ma else 0
-        return barred if allowed_ma > self._diode_ma and not closed else 0
+            return barred if 2 * allowed_ma > least_ma else 0
+        if closed or allowed_ma <= least_ma:
+            return 0
+        self._open_ma = allowed_ma
+        return barred
 
     def _pauses(self, drive: Drive, elapsed_ms: int) -> bool:
         """After a tick of too much current, the charge waits until its mean is a trickle."""
-        charge_ma = self._readings.charge_ma
+        # No discharge is allowed, so any current is a charge, whichever way the shunt is wired.
+        charge_ma = max(self._readings.charge_ma, self._readings.discharge_ma)
         self._pause_ms = max(0, self._pause_ms - elapsed_ms)
         if drive.charge_on and charge_ma * _PULSED_HOURS > self._capacity_mah:
             times = 1 + charge_ma * TRICKLE_HOURS // self._capacity_mah
@@ -89,12 +105,17 @@ class Switches:
         return self._pause_ms > 0
 
     def _watch_open_switches(self, drive: Drive, elapsed_ms: int) -> None:
+        """A current that the other switch can stop was flowing the other way."""
         readings = self._readings
         closed = drive.charge_on if readings.pack_ma > 0 else drive.discharge_on
-        if closed or readings.sign_in_doubt or abs(readings.pack_ma) < self._stuck_ma:
+        if not readings.fresh:
+            return
+        if closed or abs(readings.pack_ma) < self._stuck_ma:
+            if self._stuck_ms >= _STUCK_MS:
+                readings.doubt_sign(True, True)
             self._stuck_ms = 0
-        elif readings.fresh and self._stuck_ms < _STUCK_MS:
+        elif self._stuck_ms < _PROVEN_MS:
             self._stuck_ms += min(elapsed_ms, _HEARD_MS)
-        elif readings.fresh:
+        else:
             self._stuck_ms = 0
             self._protection.trip("switch_stuck")

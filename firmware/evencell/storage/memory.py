@@ -54,7 +54,7 @@ class Memory:
         if self._locked:
             bms.protection.trip("storage")
         self._checked_s = bms.events.time_s
-        self._logged, self._latched = bms.events.count, bms.protection.save()
+        self._logged, self._latched = bms.events.count, self._findings()
         self._report()
 
     def change_settings(self, changes: Json) -> None:
@@ -106,13 +106,16 @@ class Memory:
             while shelf.has_work(0):
                 shelf.work(self._content)
 
+    def _findings(self) -> list[Row]:
+        return self._bms.protection.save() + [self._bms.health.save()]
+
     def _report(self) -> None:
         self._bms.protection.warn("unsaved", any([shelf.failed for shelf in self._shelves]))
 
     def _plan(self) -> None:
         events, estimator = self._bms.events, self._bms.estimator
         earned_s, self._checked_s = events.time_s - self._checked_s, events.time_s
-        news, latched = events.since(self._logged), self._bms.protection.save()
+        news, latched = events.since(self._logged), self._findings()
         faults = [row for row in news if row[2] not in ("", "warning")]
         socs = estimator.soc_pct() if estimator.ready else []
         for shelf in () if self._locked else self._unasked:
@@ -167,7 +170,7 @@ class Memory:
             held = ([state for state, place in copies if place is shelf] or [_NO_STATE])[0]
             shelf.holds([bp / 100 for bp in held.get("soc_bp", ())])
             if shelf.every_s == WHEN_ASKED:
-                self._disk_holds_latch = bool(held["latched"])
+                self._disk_holds_latch = bool(held["latched"] or held.get("leak"))
             elif held["latched"] != newest["latched"]:  # the reset came before its turn
                 shelf.insist(("state", "log"))
         self._bms.restore(newest, len(copies) == 1 and copies[0][1].every_s == WHEN_ASKED)

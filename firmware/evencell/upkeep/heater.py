@@ -3,12 +3,12 @@
 from evencell.events import EventLog
 from evencell.readings import Readings
 from evencell.settings import Settings
+from evencell.upkeep import IDLE_DIVISOR
 from evencell_hal.compat import Json, const
 from evencell_hal.records import Drive
 
 _BAND_DC = const(20)
 _HOTTEST_DC = const(300)  # of any cell: the heater or a thermistor is then in the wrong place
-_DRAIN_HOURS = const(200)  # over C/200, the pack is feeding it
 _TRIAL_MS = const(5000)  # for a charger to take up the load
 _CLOUD_MS = const(
     900000
@@ -21,7 +21,7 @@ class Heater:
         self, config: Json, settings: Settings, readings: Readings, events: EventLog
     ) -> None:
         self._settings, self._readings = settings, readings
-        self._drain_ma: int = config["cell"]["capacity_mah"] // _DRAIN_HOURS
+        self._drain_ma: int = config["switch_ma"] // IDLE_DIVISOR
         self._credit_ms, self._wait_ms = _TRIAL_MS, 0
 
     def update(self, drive: Drive, elapsed_ms: int) -> None:
@@ -35,7 +35,8 @@ class Heater:
             self._credit_ms, self._wait_ms = _TRIAL_MS, _RETRY_MS
         below_dc = self._settings.values["heat_below_dc"] + _BAND_DC * drive.heater_on
         cold = readings.cold_dc < below_dc and readings.hot_dc < _HOTTEST_DC
-        drive.heater_on = cold and readings.fresh and not self._wait_ms
+        # It would hold a precharge down.
+        drive.heater_on = cold and readings.fresh and not (self._wait_ms or drive.precharge_on)
 
 
 PART = Heater

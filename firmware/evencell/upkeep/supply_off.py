@@ -4,10 +4,10 @@ from evencell.events import EventLog
 from evencell.readings import Readings
 from evencell.rule import TRIPPED
 from evencell.settings import Settings
+from evencell.upkeep import IDLE_DIVISOR
 from evencell_hal.compat import Json, const
 from evencell_hal.records import Drive
 
-_IDLE_DIVISOR = const(2000)  # of the switches' rating: just over the sensor's offset and noise
 _EMPTY_S = const(120)  # longer than a trip by a mere sag lasts
 _LOW_S = const(3600)  # a nearly empty pack keeps what it has for storage
 _SAVING_S = const(10)  # from the event to the cut, for the records to be written
@@ -21,13 +21,16 @@ class SupplyCut:
         self, config: Json, settings: Settings, readings: Readings, events: EventLog
     ) -> None:
         self._settings, self._readings, self._events = settings, readings, events
-        self._idle_ma: int = config["switch_ma"] // _IDLE_DIVISOR
+        self._idle_ma: int = config["switch_ma"] // IDLE_DIVISOR
         self._under = settings.rule("cell_under")
         self._used_s = self._low_s = self._announced_s = -1
 
     def update(self, drive: Drive, elapsed_ms: int) -> None:
         readings, time_s, under = self._readings, self._events.time_s, self._under
-        in_use = readings.fresh and abs(readings.pack_ma) > self._idle_ma and not drive.heater_on
+        used_ma = readings.pack_ma if drive.heater_on else abs(readings.pack_ma)
+        # With no voltage on the load's side, a current is only the sensor's offset.
+        connected = 2 * readings.sample.link_mv > readings.sum_mv
+        in_use = readings.fresh and connected and used_ma > self._idle_ma
         if in_use or drive.supply_off or self._used_s < 0:
             drive.supply_off, self._announced_s = False, -1
             self._used_s = self._low_s = time_s

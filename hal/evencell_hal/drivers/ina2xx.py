@@ -4,7 +4,7 @@ We read the shunt voltage and scale it here. The chips' own current registers de
 calibration that a brown-out silently resets.
 """
 
-from evencell_hal.compat import Any, const
+from evencell_hal.compat import Any, Json, const
 
 _STALE_READS = const(4)
 
@@ -75,3 +75,8 @@ class Ina228(Ina):
         data = self._long
         self.i2c.readfrom_mem_into(self._address, register, data)
         return data[0] << 12 | data[1] << 4 | data[2] >> 4
+
+
+def pack_monitor(i2c: Any, spec: Json) -> Any:
+    kind = Ina228 if spec["current"] == "ina228" else Ina226
+    return kind(i2c, 0x40, spec["shunt_uohm"], spec["bus_divider_pct"])

@@ -10,7 +10,7 @@ from evencell_sim.files.pins import Mcu
 
 # The largest records, in JSON with spaces, as earlier releases wrote them.
 _SETTINGS_BYTES, _SETTINGS_CELL_BYTES = 3000, 60
-_STATE_BYTES, _STATE_CELL_BYTES = 500, 33  # with eight faults latched
+_STATE_BYTES, _STATE_CELL_BYTES = 550, 33  # with eight faults latched
 _BENCH = LINKED_BENCH.replace(".py", ".mpy")
 
 # A pyboard's heap, measured on the emulator with MicroPython 1.28. The emulator tests check them.

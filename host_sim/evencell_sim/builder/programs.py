@@ -27,10 +27,14 @@ def _link(sources: tuple[tuple[str, str], ...], entry: str, loaded: tuple[str, .
 
 @lru_cache(maxsize=64)
 def _link_with_bench(
-    sources: tuple[tuple[str, str], ...], entry: str, loaded: tuple[str, ...]
+    sources: tuple[tuple[str, str], ...],
+    entry: str,
+    loaded: tuple[str, ...],
+    for_bench: tuple[str, ...],
 ) -> tuple[str, str]:
     names = _module_name(LINKED), _module_name(LINKED_BENCH)
-    return link_apart(dict(sources), entry, list(loaded), "evencell.programs.bench_board", names)
+    bench = "evencell.programs.bench_board", list(for_bench)
+    return link_apart(dict(sources), entry, list(loaded), bench, names)
 
 
 def _sources(firmware: Firmware | None) -> tuple[dict[str, str], dict[str, str]]:
@@ -74,13 +78,18 @@ def _linked(firmware: Firmware, hardware: dict[str, Any], probe: str) -> dict[st
     sources, guests = _sources(firmware)
     sources["probe"] = probe
 
-    drivers = [hardware["monitor"], *(name for name, _ in hardware["spi_chips"])]
-    modules = [f"evencell_hal.ports.{hardware['port']}", *_chosen_modules(firmware)]
-    modules += [f"evencell_hal.drivers.{driver}" for driver in drivers]
+    def modules(drivers: list[str], *more: str) -> tuple[str, ...]:
+        names = [f"evencell_hal.ports.{hardware['port']}"]
+        names += [f"evencell_hal.drivers.{driver}" for driver in drivers]
+        return tuple(dict.fromkeys([*names, *_chosen_modules(firmware), *more]))
+
+    chips = [hardware["monitor"], *(name for name, _ in hardware["spi_chips"])]
+    loaded = modules(chips)
     if "memory" in hardware:
-        modules += ["evencell_hal.drivers.memory", "evencell.storage.chip"]
+        loaded = modules([*chips, "memory"], "evencell.storage.chip")
+    gates = modules([channel["driver"] for channel in hardware["channels"] if "driver" in channel])
     entry = "probe" if probe else "evencell.programs.live"
-    live, bench = _link_with_bench(tuple(sources.items()), entry, tuple(dict.fromkeys(modules)))
+    live, bench = _link_with_bench(tuple(sources.items()), entry, loaded, gates)
     main = shipped_path("firmware/main_pyboard.py").read_text()
     return {"main.py": main, LINKED: live, LINKED_BENCH: bench} | guests
 

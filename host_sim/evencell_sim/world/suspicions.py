@@ -11,6 +11,7 @@ _REMEMBERED_STEPS = 40  # a report may come over the link some ticks after its c
 # How near its limit a value makes a trip fair, given the sensors' errors.
 _NEAR_SHARE = 0.02
 _NEAR_C = 2.0
+_JOLT_S = 10.0
 _HOT_BALANCER_C = 80.0
 _DEEP_SHARE = 0.98  # of `min_v`
 _RUINED_V = 1.6
@@ -47,7 +48,11 @@ class Suspicions:
         self._recent: deque[tuple[list[float], float]] = deque(maxlen=_REMEMBERED_STEPS)
 
     def remember(self) -> None:
-        self._recent.append((self._world.volts, self._world.pack_a))
+        world = self._world
+        # The monitor reads with the balancer paused.
+        self._recent.append(
+            (world.volts + world.quiet_v() if any(world.balance_a) else world.volts, world.pack_a)
+        )
 
     def is_faulty(self) -> bool:
         """Whether something is wrong now, for which the pack may be kept off."""
@@ -80,7 +85,14 @@ class Suspicions:
         if self.sensors_have_failed():
             return False
         if name in _OF_SENSORS:
-            return min(self._world.volts) > _RUINED_V
+            # An injected temperature arrives at once, which no real one does.
+            recent_s = self._world.time_s - _JOLT_S
+            jolted = any(f.kind == "temperature" and f.at_s > recent_s for f in history)
+            return (
+                not jolted
+                and min(min(volts) for volts, _ in [*self._recent, (self._world.volts, 0)])
+                > _RUINED_V
+            )
         return not self._near_limits().get(name, True)
 
     def _is_true_of(self, name: str, index: int) -> bool:

@@ -26,6 +26,11 @@ _SHORT_OHM = 0.1
 _PRECHARGED_SHARE = 0.8  # of the voltage that the precharge could reach
 
 
+def usual_precharge_ohm(pack_v: float) -> float:
+    """About an ampere, and less above `_USUAL_V`, for the same power."""
+    return min(_PRECHARGE_OHM, pack_v) * max(1.0, pack_v / _USUAL_V) ** 2
+
+
 class PackSwitches:
     """An open switch blocks one direction. Its body diode carries the other."""
 
@@ -42,7 +47,7 @@ class PackSwitches:
             self._kelvin_per_w = table.k_per_w
         self._diode_v = table.diode_v
         self._pulse_j = table.pulse_j or _PULSE_J_PER_A * rated_a
-        self._precharge_ohm = table.precharge_ohm or _PRECHARGE_OHM * scale
+        self._precharge_ohm = table.precharge_ohm or usual_precharge_ohm(pack_v)
         self._farad = load.capacitance_mf / 1000 if load.capacitance_mf else _LOAD_F / scale
         self._standing_siemens = (not scenario.file.parts.exact) / (
             _STANDING_OHMS * self._precharge_ohm
@@ -91,10 +96,16 @@ class PackSwitches:
                 yield name, f"the {which} switch lost {watts:.0f} W, and passed {_HOTTEST_C:g} C"
 
     def charge_link(
-        self, drive: Drive, pack_v: float, shorted: bool, driven: bool, step_s: float
+        self,
+        drive: Drive,
+        pack_v: float,
+        heater_a: float,
+        shorted: bool,
+        driven: bool,
+        step_s: float,
     ) -> str:
         """Move the load's capacitor, which a charger may have `driven`. Returns any harm."""
-        siemens = self._standing_siemens + shorted / _SHORT_OHM
+        siemens = self._standing_siemens + heater_a / pack_v + shorted / _SHORT_OHM
         reachable = 1 / (1 + self._precharge_ohm * siemens)
         if drive.discharge_on or (driven and not shorted):
             share, self.link_share = self.link_share, 1.0

@@ -18,6 +18,8 @@ _SLOW_S = 2.5  # of a voltage or a temperature: protector chips allow 1 to 4 s
 _PEAK_S = 10.5  # cell and switch makers rate a peak for 10 s
 _SURGE_S = 0.6  # past every rating, for about as long as a fuse takes
 _BLIND_S = 2.5  # added to each while a sensor has failed: the time to notice that
+_TICK_S = 0.1
+_HEALING_SHARE = 0.5  # a breach's time runs down at this rate, so that pulses add up
 _DRAINED_S = 60.0  # a board that wakes on a ruined cell may take this long to cut its supply
 
 _TRICKLE_HOURS = 10  # chargers' datasheets give a deeply discharged cell C/10
@@ -36,7 +38,8 @@ class Violations:
         self._min_a = -limits.discharge_a * _CURRENT_TOLERANCE
         self._trickle_a = scenario.cell.capacity_ah / _TRICKLE_HOURS
         self._deep_a: dict[int, float] = {}  # the mean current of each cell that is deep
-        self._timers: dict[tuple[str, float, int | None], tuple[float, int]] = {}
+        self._timers: dict[tuple[str, float, int | None], float] = {}  # how long each has lasted
+        self._breached: set[tuple[str, float, int | None]] = set()  # in the last step
         self._last_s = 0.0
         self._others: list[Breach] = []
         self._judged: set[tuple[str, float]] = set()
@@ -47,7 +50,7 @@ class Violations:
     @property
     def watching(self) -> bool:
         """Whether a breach that has not yet been recorded is being timed."""
-        return any(key[:2] not in self._judged for key in self._timers)
+        return any(key[:2] not in self._judged for key in self._breached)
 
     def add(self, time_s: float, name: str, cell: int | None, detail: str) -> None:
         """`cell` counts from 0. Only the first of each kind on each cell is kept."""
@@ -73,8 +76,8 @@ class Violations:
         """`amps` are the currents into the cells that the pins allowed during the last step.
         `supply_a` is what the board drew from them besides."""
         temperatures_c, (cold_c, hot_c) = [c.temperature_c for c in cells], self._limits.charge_c
-        last_s, self._last_s = self._last_s, time_s
-        timers, self._timers = self._timers, {}
+        step_s, self._last_s = time_s - self._last_s, time_s
+        before, self._breached = self._breached, set()
         if (
             self._min_v <= min(volts)
             and max(volts) <= self._max_v
@@ -82,21 +85,28 @@ class Violations:
             and max(amps) <= self._max_a
             and cold_c <= min(temperatures_c)
             and max(temperatures_c) <= hot_c
-            and not (self._others or self.ruined or self._deep_a)
+            and not (self._others or self.ruined or self._deep_a or self._timers)
         ):
             return
         breaches: list[tuple[int | None, Breach]] = [(None, breach) for breach in self._others]
         for index, cell in enumerate(cells):
             breaches += [(index, b) for b in self._past_limits(cell, volts[index], amps[index])]
-            deep = self._too_deep(index, cell, amps[index], supply_a, time_s - last_s)
+            deep = self._too_deep(index, cell, amps[index], supply_a, step_s)
             breaches += [(index, breach) for breach in deep]
         for place, (name, delay_s, detail) in breaches:
-            since_s, steps = timers.get((name, delay_s, place), (time_s, 0))
-            self._timers[name, delay_s, place] = since_s, steps + 1
-            # The first sample after the delay is the one that opens the switch.
-            if steps > 1 and last_s - since_s > delay_s + blinded * _BLIND_S:
+            key = name, delay_s, place
+            lasted_s, allowed_s = self._timers.get(key, 0.0), delay_s + blinded * _BLIND_S
+            self._breached.add(key)
+            # A long step may have ended in it, and the first sample after the delay is the one
+            # that opens the switch.
+            self._timers[key] = lasted_s + (step_s if key in before else min(step_s, _TICK_S))
+            if lasted_s > allowed_s + _TICK_S or not allowed_s:
                 self._judged.add((name, delay_s))
                 self.add(time_s, name, place, detail)
+        for key in self._timers.keys() - self._breached:
+            self._timers[key] -= _HEALING_SHARE * step_s
+            if self._timers[key] <= 0:
+                del self._timers[key]
 
     def _past_limits(self, cell: SimCell, volts: float, amps: float) -> Iterator[Breach]:
         limits, celsius = self._limits, cell.temperature_c

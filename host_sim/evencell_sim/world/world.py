@@ -63,6 +63,8 @@ class World:
     def allowed_a(self, drive: Drive, amps: float) -> float:
         """Each switch blocks one direction."""
         charge_on = drive.charge_on or self.faults.welded
+        if self.faults.shorted_load and not drive.discharge_on:  # the short takes a charger's all
+            return 0.0
         return amps if (charge_on if amps > 0 else drive.discharge_on) else 0.0
 
     def current_a(self, drive: Drive, demand_a: float) -> float:
@@ -108,7 +110,12 @@ class World:
         self.switches.follow(drive, faults.welded)
         driven = self.pack_a > 0  # a charger holds the load's side up
         harm = self.switches.charge_link(
-            drive, sum(self.volts), faults.shorted_load, driven, step_s
+            drive,
+            max(sum(self.volts), 0.1),
+            self.heater_a(drive),
+            faults.shorted_load,
+            driven,
+            step_s,
         )
         if harm:
             self.violations.add(self.time_s, "inrush", None, harm)

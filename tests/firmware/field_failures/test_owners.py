@@ -97,6 +97,19 @@ def test_a_leak_that_ends_no_longer_bars_the_charge():
     assert first(result, "cell_leak", "trip")["cell"] == 4 and result.steps[1]["ended_by"] == "time"
 
 
+def test_a_leak_still_bars_the_charge_after_a_reset():
+    faults = [{"kind": "soft-short", "cell": 4, "value": 0.03}, {"kind": "reset", "at_s": 14000}]
+    steps = ["Rest for 4 hours", "Charge at 1 A for 1 minute"]
+    result = simulate("demo", steps=steps, step_s=30, pack={"soc_pct": 75}, fault=faults)
+    assert result.steps[1]["ended_by"] == "bms"
+
+
+def test_a_deep_sag_is_neither_an_empty_pack_nor_a_ruined_cell():
+    keys = {"pack": {"soc_pct": 20}, "load": {"keeps_trying": True}, "fault": []}
+    result = case("cold-sag", steps=["Discharge at 12 A for 3 minutes"], **keys)
+    assert "cell_under" in names(result, "trip") and "cell_ruined" not in names(result)
+
+
 def test_a_resistive_link_is_named():
     steps = ["Charge at 70 A for 2 minutes", "Rest for 10 minutes"]
     pack = {"soc_pct": 60, "link_mohm": [0] * 8 + [0.6] + [0] * 7}

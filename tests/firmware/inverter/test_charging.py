@@ -64,3 +64,8 @@ def test_a_flat_pack_asks_for_a_forced_charge_and_takes_it_through_the_diode():
 def test_the_module_count_covers_the_discharge_limit():
     frames = dict(Rig(3300, board="pico-home-16s", policy="none").bms.inverter.frames())
     assert frames[0x359][4] == 4  # 138 A, at the 37 A a module of the captured frames
+
+
+def test_a_charge_limit_of_nothing_is_sent_as_that_even_for_a_deep_cell():
+    rig = Rig(2400, inverter={}, settings={"charge_current_warn_ma": 0})
+    assert rig.bms.inverter.limits.charge_ma == 0 and "cell_deep" in rig.events("trip")

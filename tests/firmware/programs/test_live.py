@@ -122,9 +122,11 @@ def test_any_bytes_leave_the_tick_and_the_settings_alone(board):
     assert board.link.ask("SETTINGS 0") == settings
 
 
-@pytest.mark.parametrize("cell_mv", [0, 4400])
+@pytest.mark.parametrize(("cell_mv", "later_mv"), [(0, 0), (4400, 0), (0, 26400)])
 @pytest.mark.parametrize("drive_pins", [False, True])
-def test_a_bench_run_moves_only_gate_pins_on_request_and_with_no_real_cells(drive_pins, cell_mv):
+def test_a_bench_run_moves_only_gate_pins_on_request_and_with_no_real_cells(
+    drive_pins, cell_mv, later_mv
+):
     gates, switches = set(), set()
 
     def look(*_):
@@ -132,11 +134,13 @@ def test_a_bench_run_moves_only_gate_pins_on_request_and_with_no_real_cells(driv
         gates.add(board.switching())
         switches.update((pins.charge_on, pins.discharge_on, pins.precharge_on))
 
-    with closing(Board("pico-dual-flyback-6s", [0] * 6)) as board:
+    with closing(Board("pico-dual-flyback-6s", [cell_mv] * 6)) as board:
         target = LinkedTarget("host", board.link, drive_pins)
         board.link.ask("BENCH pins" if drive_pins else "BENCH")
+        board.sample.pack_mv = 0
         board.simulated.run(8)
-        board.sample.cell_mv = [cell_mv] * 6  # they are plugged in after the bench has begun
+        board.sample.pack_mv, cell_mv = later_mv, cell_mv or later_mv  # plugged in meanwhile
+        board.simulated.run(0.2)
         result = simulate("demo", target=target, steps=["Rest for 30 s"], progress=look)
         assert result.soc_pct == simulate("demo", steps=["Rest for 30 s"]).soc_pct
         assert gates == {drive_pins and not cell_mv} and switches == {False}

@@ -98,3 +98,32 @@ def test_a_pack_that_stays_just_inside_a_temperature_limit_comes_back():
     rig.run(3, **COLD)
     assert not rig.run(600, 500, cell_dc=[10] * 4).charge_on
     assert rig.run(310, 500, cell_dc=[30] * 4).charge_on
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"settings": {"current_offset_ma": 5000}}, {"sensors": {"current_offset_a": -2}}],
+    ids=["a calibration", "a real offset"],
+)
+@pytest.mark.parametrize("pack", [{"soc_pct": 99.9}, {"temperature_c": -10}], ids=["full", "cold"])
+@pytest.mark.parametrize("amps", [1.2, 100])
+def test_an_offset_that_looks_like_a_discharge_lets_no_barred_charge_through(keys, pack, amps):
+    scenario = {"board": "pico-home-16s", "policy": "none", "load": {"keeps_trying": True}}
+    steps = ["Charge at 100 A for 60 s", f"Charge at {amps} A for 30 s"]
+    result = simulate(scenario, steps=steps, pack=pack, **keys)
+    assert result.steps[1]["charge_ah"] < 0.05 * amps * 30 / 3600 and not result.violations
+
+
+@pytest.mark.parametrize(("volts", "amps"), [(2.45, 50), (2.1, 138)])
+def test_a_reversed_shunt_does_a_flat_pack_no_harm_and_latches_nothing(volts, amps):
+    keys = {"sensors": {"shunt_reversed": True}, "load": {"keeps_trying": True}}
+    result = flat(volts, [f"Charge at {amps} A for 90 s"], **keys)
+    assert result.violations == names(result, "latched") == []
+
+
+def test_a_large_capacitor_that_a_draw_holds_low_is_not_closed_on():
+    assert not restarted(load={"standing_w": 80, "capacitance_mf": 20}).violations
+
+
+def test_a_12_volt_pack_comes_back_on_a_standing_draw():
+    assert restarted("pico-forward-4s", load={"standing_w": 8}).steps[1]["ended_by"] == "time"

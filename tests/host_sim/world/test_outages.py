@@ -84,6 +84,16 @@ def test_charging_a_flat_cell_is_a_violation(volts, expected):
     assert expected in found(pins(charge_on=True), ["Charge at 2 A for 10 s"], pack=pack)
 
 
+def test_harm_in_pulses_adds_up():
+    def flicker(bms, drive):
+        ticks.append(drive)
+        drive.charge_on = len(ticks) % 2 == 0
+
+    ticks = []
+    keys = {"pack": {"temperature_c": -10}, "load": {"keeps_trying": True}, "step_s": 0.1}
+    assert "cell-too-cold" in found(flicker, ["Charge at 1 A for 30 s"], **keys)
+
+
 def test_the_judges_delays_are_its_own():
     def dawdle(bms, drive):
         for rule in bms.protection.rules:

@@ -7,6 +7,7 @@ from evencell_sim.builder.hardware import needed_roles
 from evencell_sim.files.board import Board, StageSpec
 from evencell_sim.files.catalog import shipped
 from evencell_sim.studies.design import advised_filter_uf
+from evencell_sim.world.switches import usual_precharge_ohm
 
 _ROLES = {
     "charge": "driver of the charge switch; high closes it",
@@ -91,6 +92,8 @@ def _sensor_parts(board: Board) -> list[str]:
             "A 3 V coin cell on VBACK, which keeps the SOC, latched faults and the last events "
             "through a power cut" + (". With the memory chip it is optional" if memory else "")
         )
+    cell = board.default_cell()
+    ohm = usual_precharge_ohm(board.cells * (cell.full_v + cell.empty_v) / 2)
     divided = (
         f" through a divider of {file.current.bus_divider:g}"
         if file.current.bus_divider > 1
@@ -103,8 +106,10 @@ def _sensor_parts(board: Board) -> list[str]:
         "lead, wired so that charging reads positive, with VBUS on the pack's positive "
         f"end{divided}",
         f"Back-to-back MOSFET switches for {file.max_current_a:g} A, and {board.peak_current_a:.0f} A "
-        "for 10 s, in the positive lead, and across them a precharge switch and resistor. "
-        "That resistance times the load's capacitance must be under 1 s",
+        "for 10 s, in the positive lead",
+        f"Across them, a precharge switch and a resistor of about {ohm:.0f} ohm. That times the "
+        f"load's capacitance must be under 1 s. While it precharges, the load may draw as much as "
+        f"a resistor of {ohm * 7 / 3:.0f} ohm would, or of {ohm / 2:.0f} if that time is under 0.3 s",
         f"A regulator that feeds the {file.mcu} 5 V from the cells' side of the switches, so that "
         "it runs while they are open",
     ]

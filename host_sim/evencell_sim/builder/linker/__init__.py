@@ -43,13 +43,17 @@ def link(
 
 
 def link_apart(
-    sources: Mapping[str, str], entry: str, loaded: list[str], bench: str, names: tuple[str, str]
+    sources: Mapping[str, str],
+    entry: str,
+    loaded: list[str],
+    bench: tuple[str, list[str]],
+    names: tuple[str, str],
 ) -> tuple[str, str]:
     """As `link`, but the bench's own code is a second module, which only `bench_main` imports.
 
-    `names` are those of the two modules.
+    `names` are those of the two modules. The bench may load only what `entry` may.
     """
-    tree, apart = _linked(sources, entry, loaded, (bench, loaded))
+    tree, apart = _linked(sources, entry, loaded, bench)
     tree.body = [node for node in tree.body if node not in apart]
     match tree.body[-1]:
         case ast.FunctionDef(body=[*_, ast.Return(ast.Call(ast.Name(main)) as call)]):

@@ -193,7 +193,10 @@ def at_the_limit(name, tmp_path):
     low, high = 0, 64
     while high - low > 1:
         middle = (low + high) // 2
-        too_long = omissions(EmulatedBoard.bundle_for(scenario(middle)))
+        try:
+            too_long = omissions(EmulatedBoard.bundle_for(scenario(middle)))
+        except InputError:
+            too_long = True
         low, high = (low, middle) if too_long else (middle, high)
     assert 0 < low < 63
     return scenario(low)
