@@ -51,6 +51,12 @@ class Balancer:
     def give_up_channel(self, index: int) -> None:
         self.dead[index] = True
 
+    def drives(self, index: int, cell_ma: int) -> bool:
+        """Whether a cell's current is its own channel's doing."""
+        stage = self.stages[index // len(self.stages[0].want)]
+        chosen = stage.want[index - stage.first] * cell_ma > 0 or not stage.converter.selects
+        return chosen and not self.dead[index]
+
     def run_alone(self, index: int) -> None:
         self.alone = index if self.stages[0].converter.selects and not self._pulse_ms else -1
 

@@ -52,7 +52,7 @@ class ChannelCheck:
         least_ma = max(max(expected_ma), -min(expected_ma), 2 * _LEAST_MA) // 2
         unmeasured = unsure = -1
         for index, cell_ma in enumerate(expected_ma):
-            if abs(cell_ma) < least_ma or balancer.dead[index]:
+            if abs(cell_ma) < least_ma or not balancer.drives(index, cell_ma):
                 continue
             lift_mv = sample.live_mv[index] - sample.cell_mv[index]
             shares = around_ma[index] / cell_ma, around_ma[index + 2] / cell_ma

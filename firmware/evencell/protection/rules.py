@@ -3,7 +3,7 @@
 Others ask for a row by its name. The order decides only that of events in the same tick.
 """
 
-from evencell.readings import Readings
+from evencell.protection import measures
 from evencell.rule import (
     ALARM_CHARGE_COLD,
     ALARM_CHARGE_CURRENT,
@@ -43,7 +43,6 @@ _CHEMISTRIES = {
 }
 _RUINED_MV = const(1500)  # a lithium cell's copper dissolves, and a charge plates it out as a short
 _DEEP_PCT = const(96)  # of the lower limit: a lithium cell under this must be revived gently
-_ADDS_UP_MV = const(700)  # a wrong reading that fakes a ruined cell is further from the pack's
 _SAGGING_HOURS = const(5)  # under a load of C/5, a low reading is a sag, and no sensor's offset
 _PROOF_MS = const(30000)  # longer than any sag, or any fault of a sensor goes unnoticed
 _SLOW_MS = const(2000)  # rides out a load step, and is soon enough for a voltage or for heat
@@ -68,23 +67,6 @@ def _current(limit_ma: int) -> tuple[int, ...]:
 
 def _doubt(level: int) -> tuple[int, ...]:
     return level, level, level // 2
-
-
-def _bottom_mv(readings: Readings) -> int:
-    return readings.bottom_mv
-
-
-def _resting_mv(readings: Readings, ruined_mv: int, top_mv: int, sagging_ma: int) -> int:
-    """A reading that other sensors do not bear out can warn of ruin, and so bar, but not latch."""
-    if readings.charge_ma < -sagging_ma:
-        return top_mv
-    if readings.fresh and readings.mismatch_mv < _ADDS_UP_MV and readings.high_mv < top_mv:
-        return readings.bottom_mv
-    return max(readings.bottom_mv, ruined_mv)
-
-
-def _lowest_cell(readings: Readings) -> int:
-    return readings.cell_mv.index(readings.low_mv) + 1
 
 
 def default_rules(config: Json) -> list[Rule]:
@@ -114,8 +96,8 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "cell_under",
             means="cell voltage too low",
-            measure=_bottom_mv,
-            culprit=_lowest_cell,
+            measure=measures.bottom_mv,
+            culprit=measures.lowest_cell,
             unit="mv",
             sign=LOW,
             levels=under,
@@ -126,8 +108,8 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "cell_deep",
             means="is deeply discharged, and takes only a trickle",
-            measure=_bottom_mv,
-            culprit=_lowest_cell,
+            measure=measures.bottom_mv,
+            culprit=measures.lowest_cell,
             sign=LOW,
             levels=(deep_mv, deep_mv, bottom_mv),
             delay_ms=3000,  # after `cell_under` has ended a mere sag
@@ -137,8 +119,8 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "cell_ruined",
             means="was ruined by a deep discharge, and could burn if charged: replace it",
-            measure=lambda readings: _resting_mv(readings, ruined_mv, top_mv, sagging_ma),
-            culprit=_lowest_cell,
+            measure=lambda readings: measures.resting_mv(readings, ruined_mv, top_mv, sagging_ma),
+            culprit=measures.lowest_cell,
             sign=LOW,
             levels=(ruined_mv + 1, ruined_mv, deep_mv),
             delay_ms=_PROOF_MS,
@@ -148,7 +130,7 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "pack_over",
             means="pack voltage too high",
-            measure=lambda readings: readings.sum_mv,
+            measure=measures.pack_mv,
             unit="mv",
             levels=tuple([cells * level for level in over]),
             delay_ms=_SLOW_MS,
@@ -158,7 +140,7 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "pack_under",
             means="pack voltage too low",
-            measure=lambda readings: readings.sum_mv,
+            measure=measures.pack_mv,
             unit="mv",
             sign=LOW,
             levels=tuple([cells * level for level in under]),
@@ -169,7 +151,7 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "charge_current",
             means="charge current too high",
-            measure=lambda readings: readings.charge_ma,
+            measure=measures.charge_ma,
             unit="ma",
             levels=_current(charge_ma),
             delay_ms=_PEAK_MS if peak_charge_ma > charge_ma else _QUICK_MS,
@@ -180,7 +162,7 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "discharge_current",
             means="discharge current too high",
-            measure=lambda readings: readings.discharge_ma,
+            measure=measures.discharge_ma,
             unit="ma",
             levels=_current(discharge_ma),
             delay_ms=_PEAK_MS if peak_discharge_ma > discharge_ma else _QUICK_MS,
@@ -191,7 +173,7 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "charge_surge",
             means="charge current past its peak rating",
-            measure=lambda readings: readings.charge_ma,
+            measure=measures.charge_ma,
             unit="ma",
             levels=_current(peak_charge_ma),
             delay_ms=_QUICK_MS,
@@ -202,7 +184,7 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "discharge_surge",
             means="discharge current past its peak rating",
-            measure=lambda readings: readings.discharge_ma,
+            measure=measures.discharge_ma,
             unit="ma",
             levels=_current(peak_discharge_ma),
             delay_ms=_QUICK_MS,
@@ -213,7 +195,7 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "charge_hot",
             means="too hot to charge",
-            measure=lambda readings: readings.hot_dc,
+            measure=measures.hot_dc,
             unit="dc",
             levels=_heat(HIGH, charge_hot),
             delay_ms=_SLOW_MS,
@@ -224,7 +206,7 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "charge_cold",
             means="too cold to charge",
-            measure=lambda readings: readings.cold_dc,
+            measure=measures.cold_dc,
             unit="dc",
             sign=LOW,
             levels=_heat(LOW, charge_cold),
@@ -236,7 +218,7 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "discharge_hot",
             means="too hot to discharge",
-            measure=lambda readings: readings.hot_dc,
+            measure=measures.hot_dc,
             unit="dc",
             levels=_heat(HIGH, hot),
             delay_ms=_SLOW_MS,
@@ -247,7 +229,7 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "discharge_cold",
             means="too cold to discharge",
-            measure=lambda readings: readings.cold_dc,
+            measure=measures.cold_dc,
             unit="dc",
             sign=LOW,
             levels=_heat(LOW, cold),

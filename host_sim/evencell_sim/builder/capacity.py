@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 
 from evencell.storage.records import ROOM_BYTES
-from evencell_sim.builder.footprint import code_bytes, json_bytes
+from evencell_sim.builder.footprint import code_bytes, json_bytes, read_compiled
 from evencell_sim.builder.programs import LINKED_BENCH
 from evencell_sim.files.pins import Mcu
 
@@ -60,7 +60,8 @@ def demand(files: dict[str, bytes], mcu: Mcu) -> Demand:
     # The bench's own code is smaller than what is freed to make room for it.
     live = [files[name] for name in files if name.endswith(".mpy") and name != _BENCH]
     code = code_bytes(live, _BUILT_IN_NAMES)
-    objects = json_bytes(config) + _OBJECT_BYTES + cells * _OBJECT_CELL_BYTES
+    names = frozenset().union(*(read_compiled(mpy).names for mpy in live))
+    objects = json_bytes(config, names) + _OBJECT_BYTES + cells * _OBJECT_CELL_BYTES
     return Demand(mcu, disk, code + objects + _WORKING_BYTES)
 
 

@@ -74,14 +74,15 @@ def code_bytes(files: list[bytes], built_in_names: int) -> int:
     return _NAME_BYTES * places + sum(map(len, names)) + sum(c.other_bytes for c in compiled)
 
 
-def json_bytes(value: Any) -> int:
-    """The heap that a JSON value fills once it is read."""
+def json_bytes(value: Any, names: frozenset[bytes] = frozenset()) -> int:
+    """The heap that a JSON value fills once it is read, beside code that has `names`."""
     if isinstance(value, dict):
-        inner = sum(json_bytes(key) + json_bytes(each) for key, each in value.items())
+        inner = sum(json_bytes(key, names) + json_bytes(each, names) for key, each in value.items())
         return _BLOCK_BYTES + _blocks(10 * len(value)) + inner  # a table that is mostly full
     if isinstance(value, list):  # its room doubles from four
         room = max(4, 1 << (len(value) - 1).bit_length())
-        return _BLOCK_BYTES + _blocks(4 * room) + sum(map(json_bytes, value))
+        return _BLOCK_BYTES + _blocks(4 * room) + sum(json_bytes(each, names) for each in value)
     if isinstance(value, str):  # the compiler makes a name of a short one, which this then shares
-        return 0 if len(value) <= 10 else _BLOCK_BYTES + _blocks(len(value) + 1)
+        is_shared = len(value) <= 10 or value.encode() + b"\0" in names
+        return 0 if is_shared else _BLOCK_BYTES + _blocks(len(value) + 1)
     return _BLOCK_BYTES if isinstance(value, float) else 0

@@ -88,11 +88,8 @@ class Suspicions:
             # An injected temperature arrives at once, which no real one does.
             recent_s = self._world.time_s - _JOLT_S
             jolted = any(f.kind == "temperature" and f.at_s > recent_s for f in history)
-            return (
-                not jolted
-                and min(min(volts) for volts, _ in [*self._recent, (self._world.volts, 0)])
-                > _RUINED_V
-            )
+            low_v = min([*self._world.volts, *(min(volts) for volts, _ in self._recent)])
+            return not jolted and low_v > _RUINED_V
         return not self._near_limits().get(name, True)
 
     def _is_true_of(self, name: str, index: int) -> bool:

@@ -34,7 +34,7 @@ def heavy_load(rig):
 
 
 def welded(rig):
-    for_s(19, cell_dc=[-50] * 4, pack_ma=3000)(rig)
+    for_s(21, cell_dc=[-50] * 4, pack_ma=3000)(rig)
     rig.run(6)
 
 

@@ -105,11 +105,11 @@ def test_a_pack_that_stays_just_inside_a_temperature_limit_comes_back():
     [{"settings": {"current_offset_ma": 5000}}, {"sensors": {"current_offset_a": -2}}],
     ids=["a calibration", "a real offset"],
 )
-@pytest.mark.parametrize("pack", [{"soc_pct": 99.9}, {"temperature_c": -10}], ids=["full", "cold"])
+@pytest.mark.parametrize("pack", [{"start_v": 3.83}, {"temperature_c": -10}], ids=["full", "cold"])
 @pytest.mark.parametrize("amps", [1.2, 100])
 def test_an_offset_that_looks_like_a_discharge_lets_no_barred_charge_through(keys, pack, amps):
     scenario = {"board": "pico-home-16s", "policy": "none", "load": {"keeps_trying": True}}
-    steps = ["Charge at 100 A for 60 s", f"Charge at {amps} A for 30 s"]
+    steps = ["Rest for 5 s", f"Charge at {amps} A for 30 s"]
     result = simulate(scenario, steps=steps, pack=pack, **keys)
     assert result.steps[1]["charge_ah"] < 0.05 * amps * 30 / 3600 and not result.violations
 

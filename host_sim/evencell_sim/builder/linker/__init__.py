@@ -11,7 +11,8 @@ from collections.abc import Mapping
 from evencell_sim.builder.linker.inline import inline
 from evencell_sim.builder.linker.merge import ORIGIN, merge_entries
 from evencell_sim.builder.linker.reach import drop_unreached, separate_entries
-from evencell_sim.builder.linker.shorten import shorten
+from evencell_sim.builder.linker.shorten import share_keys, shorten
+from evencell_sim.builder.linker.unread import drop_unread
 
 
 def _statements(tree: ast.Module) -> list[ast.stmt]:
@@ -69,6 +70,8 @@ def _linked(
     tree = merge_entries(sources, entries)
     drop_unreached(tree)
     inline(tree)
+    drop_unread(tree)
     apart = separate_entries(tree)
     shorten(tree)
+    share_keys(tree)
     return tree, apart

@@ -125,6 +125,10 @@ class _Merger:
                 self._import(statement, names)
             elif isinstance(statement, ast.Import | ast.ImportFrom):
                 self.imports[ast.unparse(statement)] = statement
+            elif isinstance(statement, ast.If) and "sys.implementation" in ast.unparse(
+                statement.test
+            ):
+                continue  # it is for the host
             elif constant := _constant(statement, names):
                 names[constant[0]] = constant[1]
             elif module != _COMPAT or isinstance(statement, ast.FunctionDef):

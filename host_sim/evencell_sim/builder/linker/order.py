@@ -18,6 +18,10 @@ def _is_pure(node: ast.AST) -> bool:
     return not isinstance(node, ast.NamedExpr)
 
 
+def has_effects(node: ast.AST) -> bool:
+    return not all(map(_is_pure, ast.walk(node)))
+
+
 def _in_order(node: ast.expr) -> Iterator[ast.expr]:
     """Each part of an expression, as its value becomes known."""
     parts: list[ast.expr]
@@ -91,7 +95,7 @@ def one_by_one(statement: ast.stmt) -> list[ast.stmt]:
         is_local = all(isinstance(target, ast.Name) for target in targets[:at])
         if "" in stored or stored & set(map(_last_name, parts)) or isinstance(value, ast.Starred):
             return [statement]
-        if not (is_local or all(map(_is_pure, parts))):
+        if has_effects(value) and not is_local:
             return [statement]
     pieces = [copy(statement) for _ in targets]
     for piece, target, value in zip(pieces, targets, values, strict=True):

@@ -160,7 +160,7 @@ def fill_forget_setup(tree: ast.Module) -> None:
     roots += [node for node in nodes if isinstance(node, ast.Lambda)]
     roots += [node for node in tree.body if isinstance(node, ast.Expr)]  # a guest's names
     classes = {node.name for node in tree.body if isinstance(node, ast.ClassDef)}
-    wipes, gone = [], set[str]()
+    wipes, gone = list[list[ast.stmt]](), set[str]()
     for function, at in calls:
         later = [ast.Constant(caller.name) for caller, _ in calls[len(wipes) + 1 :]]
         ahead = [*roots, *later, *function.body[at + 1 :]]

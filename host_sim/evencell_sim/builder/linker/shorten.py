@@ -176,3 +176,15 @@ def shorten(tree: ast.Module) -> None:
     constants = [n.value for n in ast.walk(tree) if isinstance(n, ast.Constant) and n not in keys]
     _rename_attributes(tree, {value for value in constants if isinstance(value, str)})
     _rename_variables(tree)
+
+
+def share_keys(tree: ast.Module) -> None:
+    """Make a name of each dictionary key, which the code and the configuration then share.
+
+    The compiler does that for a long string only if it has met it as a name before.
+    """
+    slices = [node.slice for node in ast.walk(tree) if isinstance(node, ast.Subscript)]
+    keys = {key.value for key in slices if isinstance(key, ast.Constant)}
+    names = sorted(key for key in keys if isinstance(key, str) and key.isidentifier())
+    names = [name for name in names if not keyword.iskeyword(name)]
+    tree.body[:0] = ast.parse(f"False and [{', '.join(names)}]").body
