@@ -80,7 +80,7 @@ def measure(job: tuple[Images, str]) -> dict[str, float]:
             meters.append(Meter(board))
 
     result = simulate(scenario, target=target, progress=progress)
-    if result.violations or not result.status["balance_ma"] or board.notes:
+    if result.violations or not result.status["balance_ma"] or "instead" in str(board.notes):
         raise RuntimeError(f"{name} was not balancing soundly: {result.violations}{board.notes}")
     meter, heaps = meters[0], meters[0].heaps
     first, last = (

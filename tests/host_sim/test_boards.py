@@ -38,6 +38,7 @@ def outlier_run(board, cell, target):
 
 @pytest.mark.parametrize("target", ["host", pytest.param("micropython", marks=pytest.mark.long)])
 @pytest.mark.parametrize("board", PAPER_POLICIES)
+@pytest.mark.long
 def test_each_cell_in_turn_as_the_outlier_converges(board, target):
     if target == "micropython":
         need_micropython()

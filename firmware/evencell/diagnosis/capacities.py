@@ -50,3 +50,6 @@ class Capacities:
     def clear(self) -> None:
         self._share = _WEAK_SHARE
         self._protection.warn("cell_weak", 0)
+
+
+PART = Capacities

@@ -7,17 +7,23 @@ from evencell.diagnosis.steps import StepCheck
 from evencell.estimators.counting import Counting
 from evencell.protection.protection import Protection
 from evencell.readings import Readings
+from evencell_hal.compat import load
 
 
 class Health:
     def __init__(
         self, readings: Readings, estimator: Counting, balancer: Balancer, protection: Protection
     ) -> None:
-        self._ledger = Ledger(estimator, balancer, protection)
+        try:
+            capacities = load("evencell.diagnosis.capacities").PART(estimator, protection)
+            links = load("evencell.diagnosis.links").PART(estimator, balancer, protection)
+        except ValueError:  # a small board may go without this advice, which bars nothing
+            capacities = links = None
+        self._ledger = Ledger(estimator, balancer, protection, capacities)
         self._checks = (
             ChannelCheck(readings, balancer, protection),
             self._ledger,
-            StepCheck(estimator, balancer, protection),
+            StepCheck(estimator, protection, links),
         )
 
     def clear(self) -> None:

@@ -5,12 +5,11 @@ One account spans days. Another spans the present rest alone, and so sees a fast
 
 from evencell.balancer.balancer import Balancer
 from evencell.diagnosis.account import Account
-from evencell.diagnosis.capacities import Capacities
 from evencell.diagnosis.stock import Stock
 from evencell.estimators.counting import Counting
 from evencell.protection.protection import Protection
 from evencell.rule import PROVEN, SUSPECTED
-from evencell_hal.compat import const
+from evencell_hal.compat import Any, const
 
 _REST_HOURS = const(30)  # under C/30, a cell's voltage tells its SOC
 _REST_MS = const(300000)  # for most of the polarisation to fade; then the time between checks
@@ -24,9 +23,15 @@ _LEAST_LAPSE_S = const(21600)
 
 
 class Ledger:
-    def __init__(self, estimator: Counting, balancer: Balancer, protection: Protection) -> None:
+    def __init__(
+        self,
+        estimator: Counting,
+        balancer: Balancer,
+        protection: Protection,
+        capacities: Any = None,
+    ) -> None:
         self._estimator, self._protection = estimator, protection
-        self._capacities = Capacities(estimator, protection)
+        self._capacities = capacities
         self._winding_pct_h = 100 * _WINDING_MA / estimator.cell.capacity_mah
         if balancer.stages[0].converter.selects:
             self._winding_pct_h = 0.0
@@ -38,7 +43,8 @@ class Ledger:
     def clear(self) -> None:
         self._accounts = []
         self.adopt([])
-        self._capacities.clear()
+        if self._capacities:
+            self._capacities.clear()
 
     def adopt(self, verdict: list[int]) -> None:
         self.verdict = verdict
@@ -64,7 +70,8 @@ class Ledger:
         if estimator.events.time_s - self._tallied_s >= _FORGET_S:
             self._tallied_s, self._accounts = estimator.events.time_s, []
             estimator.restart_tally()
-            self._capacities.forget()
+            if self._capacities:
+                self._capacities.forget()
         return Stock(estimator)
 
     def _take_stock(self, now: Stock) -> None:
@@ -72,7 +79,8 @@ class Ledger:
         if max(now.soc_pct) > cell.gassing_pct or estimator.readings.low_mv < cell.empty_mv:
             self._accounts = []  # off the curve
             return
-        self._capacities.check(now)
+        if self._capacities:
+            self._capacities.check(now)
         for account in self._accounts:
             account.check(now)
         for account in reversed(self._accounts):

@@ -1,10 +1,9 @@
 """Learns from each step in the load: a voltage that goes the wrong way, or one that goes too far."""
 
-from evencell.balancer.balancer import Balancer
 from evencell.estimators.counting import Counting
 from evencell.protection.protection import Protection
 from evencell.rule import SUSPECTED
-from evencell_hal.compat import const
+from evencell_hal.compat import Any, const
 
 _STEP_HOURS = const(20)  # C/20 is a step, well clear of the sensor's noise
 _STEADY_DIVISOR = const(4)  # of a step: two readings this close did not catch it half done
@@ -16,23 +15,20 @@ _KNEE_DIVISOR = const(8)  # of the voltage's range: nearer empty, it falls too f
 _TOP_DIVISOR = const(100)  # of the full voltage: nearer that, it rises too fast, or is held
 _LEAST_PACK_MV = const(10)  # more than the noise of either chip
 _SHARP_MS = const(3500)  # over longer, a small cell's voltage also moves further than the others'
-_LEAST_EXCESS_MV = const(6)
-_LEAST_SOC_PCT = const(25)  # under this, the emptiest cell's own resistance climbs
-_LINK_VOTES = const(3)
 
 
 class StepCheck:
-    def __init__(self, estimator: Counting, balancer: Balancer, protection: Protection) -> None:
-        self._estimator, self._cell, self._readings = estimator, estimator.cell, estimator.readings
-        self._balancer, self._protection = balancer, protection
+    def __init__(self, estimator: Counting, protection: Protection, links: Any) -> None:
+        self._cell, self._readings = estimator.cell, estimator.readings
+        self._protection, self._links = protection, links
         self._shunt = protection.rule("shunt_reversed")
         self._cell_mv: list[int] = []  # with the next two, the readings before the step
         self._pack_ma = self._pack_mv = 0
-        self._last_ma = self._age_ms = self._earlier_ma = self._suspect = self._votes = 0
+        self._last_ma = self._age_ms = self._earlier_ma = 0
 
     def clear(self) -> None:
-        self._votes = 0
-        self._protection.warn("bad_link", 0)
+        if self._links:
+            self._links.clear()
         self._readings.doubt_sign(False, False)
 
     def check(self, elapsed_ms: int) -> None:
@@ -76,22 +72,5 @@ class StepCheck:
         least_mv = max(_LEAST_PACK_MV, abs(step_ma) * ohm / _STEADY_DIVISOR)
         if max(shown_mv) < -least_mv or min(shown_mv) > least_mv:
             readings.doubt_sign(typical_mv < 0, True)
-        busy_ma = max([abs(ma) for ma in self._balancer.expected_ma or (0,)])
-        if (
-            typical_mv > 0
-            and self._age_ms <= _SHARP_MS
-            and busy_ma * _STEADY_DIVISOR < abs(step_ma)
-        ):
-            self._judge_links(moves_mv, typical_mv)
-
-    def _judge_links(self, moves_mv: list[int], typical_mv: int) -> None:
-        if min(self._estimator.soc_pct()) < _LEAST_SOC_PCT:
-            return
-        worst, excess_mv = moves_mv.index(max(moves_mv)), max(moves_mv) - typical_mv
-        if excess_mv >= max(typical_mv, _LEAST_EXCESS_MV):
-            self._votes = min(self._votes + 1, _LINK_VOTES) if worst == self._suspect else 1
-            self._suspect = worst
-        elif typical_mv >= _LEAST_EXCESS_MV and 2 * moves_mv[self._suspect] < 3 * typical_mv:
-            self._votes = 0
-        if self._votes in (0, _LINK_VOTES):
-            self._protection.warn("bad_link", SUSPECTED if self._votes else 0, self._suspect + 1)
+        if self._links and typical_mv > 0 and self._age_ms <= _SHARP_MS:
+            self._links.judge(moves_mv, typical_mv, abs(step_ma))

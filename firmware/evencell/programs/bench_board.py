@@ -2,7 +2,7 @@
 
 from evencell.programs.bench import Bench
 from evencell.programs.runtime import Terminal, run_guarded
-from evencell_hal.compat import Any, Json, const
+from evencell_hal.compat import Any, Json, const, forget_setup
 from evencell_hal.drivers import ina2xx
 from evencell_hal.pins import Pins
 from evencell_hal.records import Drive
@@ -44,6 +44,7 @@ class BenchApp:
 
     def run(self) -> str:
         """No pack is being protected, so waiting for the host may feed the watchdog."""
+        forget_setup()
         port, bench = self._port, self._bench
         terminal, watchdog = Terminal(port, bench), port.watchdog()
         ticks, ticked_ms, silent_ms = 0, port.ticks_ms(), 0

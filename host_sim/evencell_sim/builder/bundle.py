@@ -88,9 +88,10 @@ def _files(
     return files
 
 
-def _optional_parts(board: Board, firmware: Firmware) -> dict[str, dict[str, str]]:
+def _optional_parts(board: Board, firmware: Firmware) -> dict[str, dict[str, Any]]:
     """What may be left out, the least missed first, with the keys that put a smaller part in."""
-    parts, config = {}, firmware.config
+    parts: dict[str, dict[str, Any]] = {"advice": {"advice": False}}
+    config = firmware.config
     if config["policy_module"] == "evencell.policies.planner":
         policies = {stage.spec.simple_policy for stage in board.stages}
         simple = {"policy_module": f"evencell.policies.{min(policies)}"}
@@ -128,6 +129,7 @@ def omissions(files: dict[str, bytes]) -> list[str]:
     """A sentence for each part that was left out of a bundle."""
     config = json.loads(files["config.json"])
     words = {
+        "advice": "the naming of weak cells and bad links",
         "planner": f"the planner; it runs {config['policy_module'].rpartition('.')[2]} instead",
         "kalman": "the Kalman filter; it estimates SOC by counting instead",
     }
@@ -145,9 +147,12 @@ def build_bundle(
             f"{board.path}: cells: one {board.file.mcu} serves {mcu.most_cells} at most, "
             f"not {board.cells}; this board can only be simulated"
         )
-    for left_out in (
-        some for count in range(len(parts) + 1) for some in combinations(parts, count)
-    ):
+    # The advice is so small that it goes before anything else does.
+    larger = [part for part in parts if part != "advice"]
+    choices = [
+        ("advice", *some) for n in range(len(larger) + 1) for some in combinations(larger, n)
+    ]
+    for left_out in [(), *choices]:
         smaller = _without(board, firmware, left_out)
         for line_numbers in (True, False):
             files = _files(board, cell, smaller, probe, line_numbers)

@@ -15,7 +15,7 @@ _BENCH = LINKED_BENCH.replace(".py", ".mpy")
 
 # A pyboard's heap, measured on the emulator with MicroPython 1.28. The emulator tests check them.
 _BUILT_IN_NAMES = 185  # of a program's names, those that the image has already
-_OBJECT_BYTES, _OBJECT_CELL_BYTES = 11_700, 420  # what the program builds as it starts
+_OBJECT_BYTES, _OBJECT_CELL_BYTES = 12_900, 420  # what the program builds as it starts
 _WORKING_BYTES = 8500  # for garbage, replies and records, with 4 kB left in one piece
 
 

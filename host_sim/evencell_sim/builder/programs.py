@@ -58,6 +58,8 @@ def _chosen_modules(firmware: Firmware) -> list[str]:
         modules.append("evencell.policies.sequence")
     modules.append(f"evencell.estimators.{config['estimator']}")
     modules += ["evencell.inverter.frames"] if config["can"] else []
+    if config.get("advice", True):
+        modules += ["evencell.diagnosis.capacities", "evencell.diagnosis.links"]
     modules += [f"evencell.upkeep.{role}" for role in config["upkeep"]]
     return list(dict.fromkeys(name.replace("-", "_") for name in modules))
 

@@ -28,6 +28,7 @@ def test_a_planned_stop_zeroes_the_limits_first_and_waits_only_so_long():
 
 @pytest.mark.parametrize("lag_s", [2, 15, 45])
 @pytest.mark.parametrize("obeys", [["current", "voltage"], ["current"], ["voltage"]])
+@pytest.mark.long
 def test_a_slow_inverter_in_patchy_sun_fills_the_pack_without_a_trip(lag_s, obeys):
     result, target = watch(
         steps=["Charge at 25 A for 3 hours"], step_s=2, inverter={"lag_s": lag_s, "obeys": obeys}

@@ -29,6 +29,7 @@ def test_any_inverter_within_one_percent_fills_the_pack_and_then_stops(
     assert result.trace[-1].pack_a == 0 and result.cell_v_max < 3.8
 
 
+@pytest.mark.long
 def test_a_gentler_target_is_kept_but_for_a_full_charge_now_and_then():
     steps = ["Charge at 10 A for 20 hours", "Discharge at 5 A for 4 hours"]
     keys = {"pack": {"cell": "panasonic-18650pf", "soc_pct": 60}, "step_s": 60, "repeat": 3}

@@ -56,6 +56,7 @@ def test_over_full_cycles_it_wins_most_of_what_can_be_won():
     ("board", "paper", "nominal_ah", "seed"),
     [("pico-dual-flyback-6s", "select-cell", 4.4, 1), ("pico-passive-12s", "above-min", 3, 110)],
 )
+@pytest.mark.long
 def test_on_lfp_it_does_not_wait_for_the_knee_to_act(board, paper, nominal_ah, seed):
     steps = ["Charge at C/2 until 3.6 V", "Hold at 3.6 V until C/20", "Rest for 20 minutes"]
     steps += ["Discharge at C/2 until 2.7 V", "Rest for 20 minutes"]
@@ -64,6 +65,7 @@ def test_on_lfp_it_does_not_wait_for_the_knee_to_act(board, paper, nominal_ah, s
     assert simulate(scenario).usable_wh > 0.995 * simulate(scenario, policy=paper).usable_wh
 
 
+@pytest.mark.long
 def test_in_shallow_cycling_it_leaves_unequal_cells_alone():
     steps = [
         "Discharge at C/10 for 4 hours",

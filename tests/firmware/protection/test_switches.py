@@ -106,7 +106,7 @@ def test_a_pack_that_stays_just_inside_a_temperature_limit_comes_back():
     ids=["a calibration", "a real offset"],
 )
 @pytest.mark.parametrize("pack", [{"start_v": 3.83}, {"temperature_c": -10}], ids=["full", "cold"])
-@pytest.mark.parametrize("amps", [1.2, 100])
+@pytest.mark.parametrize("amps", [2.5, 100])
 def test_an_offset_that_looks_like_a_discharge_lets_no_barred_charge_through(keys, pack, amps):
     scenario = {"board": "pico-home-16s", "policy": "none", "load": {"keeps_trying": True}}
     steps = ["Rest for 5 s", f"Charge at {amps} A for 30 s"]

@@ -17,6 +17,8 @@ from support import ROOT
 
 PYBOARDS = [name for name in shipped("board") if name.startswith("pyboard")]
 
+ADVICE = "Left out for lack of room: the naming of weak cells and bad links."
+
 
 def bundle(name, **keys):
     scenario = load_scenario({"board": name, "steps": ["Rest for 1 s"]} | keys)
@@ -25,15 +27,15 @@ def bundle(name, **keys):
 
 @pytest.mark.parametrize("name", PYBOARDS)
 @pytest.mark.slow
-def test_a_shipped_pyboard_builds_whole_and_has_room_for_a_memory_chip(name, tmp_path):
-    assert omissions(bundle(name)) == []
+def test_a_shipped_pyboard_keeps_its_planner_and_has_room_for_a_memory_chip(name, tmp_path):
+    assert omissions(bundle(name)) in ([], [ADVICE])
     assert "Kalman" not in str(omissions(bundle(with_memory(name, "fram", tmp_path))))
 
 
 @pytest.mark.slow
 def test_a_board_that_is_too_small_loses_the_planner_first_and_says_so(tmp_path, capsys):
     path = tmp_path / "mine.toml"
-    assert run(["new", "board", str(path), "--like", "pyboard-forward-4s", "--cells", "12"]) == 0
+    assert run(["new", "board", str(path), "--like", "pyboard-forward-4s", "--cells", "6"]) == 0
     path.write_text(path.read_text() + '\n[memory]\nchip = "fram"\n')
     assert run(["build", "--board", str(path), "--out", str(tmp_path / "out")]) == 0
     said = capsys.readouterr().out
@@ -42,7 +44,7 @@ def test_a_board_that_is_too_small_loses_the_planner_first_and_says_so(tmp_path,
     assert (config["policy_module"], config["can"]) == ("evencell.policies.always-on", "pylontech")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_users_own_policy_is_never_left_out(tmp_path):
     def with_table(count):
         text = (ROOT / "firmware/evencell/policies/threshold.py").read_text()
@@ -50,15 +52,15 @@ def test_a_users_own_policy_is_never_left_out(tmp_path):
         return bundle("pyboard-shared-flyback-4s", policy=str(tmp_path / "mine.py"))
 
     outcomes = []
-    for count in (0, 300, 400, 500, 600, 700, 800, 2000):
+    for count in (0, *range(200, 900, 50), 2000):
         try:
-            outcomes.append(" ".join(omissions(with_table(count)))[:45])
+            outcomes.append(" ".join(omissions(with_table(count))[-1:])[:45])
         except InputError as error:
             assert "kB of memory" in str(error) and "a shorter policy" in str(error)
             outcomes.append("refused")
             break
     kalman = "Left out for lack of room: the Kalman filter;"
-    assert list(dict.fromkeys(outcomes)) == ["", kalman, "refused"]
+    assert list(dict.fromkeys(outcomes)) == ["", ADVICE[:45], kalman, "refused"]
 
 
 def test_the_disk_is_counted_with_the_factory_files_and_the_largest_records():

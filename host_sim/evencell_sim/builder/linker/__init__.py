@@ -7,10 +7,11 @@ set-up code once it has run, and shorten the names. A wired or emulated pyboard 
 
 import ast
 from collections.abc import Mapping
+from symtable import symtable
 
 from evencell_sim.builder.linker.inline import inline
 from evencell_sim.builder.linker.merge import ORIGIN, merge_entries
-from evencell_sim.builder.linker.reach import drop_unreached, separate_entries
+from evencell_sim.builder.linker.reach import drop_unreached, mentions, separate_entries
 from evencell_sim.builder.linker.shorten import share_keys, shorten
 from evencell_sim.builder.linker.unread import drop_unread
 
@@ -59,8 +60,15 @@ def link_apart(
     match tree.body[-1]:
         case ast.FunctionDef(body=[*_, ast.Return(ast.Call(ast.Name(main)) as call)]):
             call.func = ast.parse(f"__import__({names[1]!r}).{main}", mode="eval").body
-    shared = ast.parse(f"from {names[0]} import *").body
+    shared = ast.parse(f"from {names[0]} import {', '.join(_lent(tree, apart))}").body
     return _listing(tree), _listing(ast.Module([*shared, *apart], []))
+
+
+def _lent(tree: ast.Module, apart: list[ast.stmt]) -> list[str]:
+    """The globals of `tree` that `apart` may use."""
+    table = symtable(ast.unparse(ast.fix_missing_locations(tree)), "linked", "exec")
+    own = {symbol.get_name() for symbol in table.get_symbols() if symbol.is_local()}
+    return sorted(own & mentions(apart))
 
 
 def _linked(

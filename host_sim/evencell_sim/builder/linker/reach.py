@@ -118,7 +118,8 @@ def separate_entries(tree: ast.Module) -> list[ast.stmt]:
         )
         for entry in others
     }
-    fill_forget_setup(ast.Module(views[first], []))
+    for view in views.values():
+        fill_forget_setup(ast.Module(view, []))
     for entry, wipe in wipes.items():
         entry.body[:0] = wipe
     return [node for node in tree.body if node not in reaches[first] and node not in others]

@@ -224,7 +224,7 @@ def test_what_build_lets_through_survives_the_largest_records(kind, tmp_path):
     link.ask("RESTART")
     assert pack.status_after(10)["discharge_on"] and len(read_events(link, 0)) >= 12
     short = scenario.changed(steps=["Discharge at C/10 for 100 s"], step_s=2)
-    if not board.notes:
+    if "instead" not in str(board.notes):
         assert not simulate(short, target=LinkedTarget("bench", link)).violations
         link.ask("BYE")
     pack.status_after(3)
