@@ -16,7 +16,7 @@ _BENCH = LINKED_BENCH.replace(".py", ".mpy")
 # A pyboard's heap, measured on the emulator with MicroPython 1.28. The emulator tests check them.
 _BUILT_IN_NAMES = 185  # of a program's names, those that the image has already
 _OBJECT_BYTES, _OBJECT_CELL_BYTES = 12_900, 420  # what the program builds as it starts
-_WORKING_BYTES = 8500  # for garbage, replies and records, with 4 kB left in one piece
+_WORKING_BYTES = 7400  # for garbage, replies and records, with 4 kB left in one piece
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,9 @@ def demand(files: dict[str, bytes], mcu: Mcu) -> Demand:
     code = code_bytes(live, _BUILT_IN_NAMES)
     names = frozenset().union(*(read_compiled(mpy).names for mpy in live))
     objects = json_bytes(config, names) + _OBJECT_BYTES + cells * _OBJECT_CELL_BYTES
-    return Demand(mcu, disk, code + objects + _WORKING_BYTES)
+    # A bench run also holds the configuration's text while it reads it.
+    working = _WORKING_BYTES + len(files["config.json"])
+    return Demand(mcu, disk, code + objects + working)
 
 
 def _in_blocks(sizes: list[int], block_bytes: int) -> int:

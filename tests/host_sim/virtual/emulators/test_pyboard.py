@@ -218,7 +218,7 @@ def test_what_build_lets_through_survives_the_largest_records(kind, tmp_path):
     for _ in range(8):
         pack.status_after(1)
     needs = demand(EmulatedBoard.bundle_for(scenario), scenario.board.pins.mcu)
-    assert 0 < needs.heap_bytes - 8500 - max(heaps).used_bytes < 6000
+    assert 0 < needs.heap_bytes - 7400 - max(heaps).used_bytes < 8000
     for heat_dc in (700, 250, -300, 250, 700, 250):
         pack.status_after(7, cell_dc=[heat_dc] * 4)
     link.ask("RESTART")
