@@ -12,7 +12,7 @@ from symtable import symtable
 from evencell_sim.builder.linker.inline import inline
 from evencell_sim.builder.linker.merge import ORIGIN, merge_entries
 from evencell_sim.builder.linker.reach import drop_unreached, mentions, separate_entries
-from evencell_sim.builder.linker.shorten import share_keys, shorten
+from evencell_sim.builder.linker.shorten import put_common_names_first, share_keys, shorten
 from evencell_sim.builder.linker.unread import drop_unread
 
 
@@ -82,4 +82,5 @@ def _linked(
     apart = separate_entries(tree)
     shorten(tree)
     share_keys(tree)
+    put_common_names_first(tree)
     return tree, apart

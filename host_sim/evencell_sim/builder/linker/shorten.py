@@ -23,6 +23,7 @@ FOREIGN = {
 # A pyboard's image holds the names of its pins already, so these cost nothing.
 _PIN_NAMES = [f"{port}{bit}" for port in "ABC" for bit in range(16)]
 _PIN_NAMES += [f"{side}{number}" for side in "XY" for number in range(1, 13)]
+_ONE_BYTE_NAMES = 125  # of 128, less the file's name and the two that come before
 Places = dict[str, set[Hashable]]  # for each name, where it must differ from the others
 
 
@@ -188,3 +189,23 @@ def share_keys(tree: ast.Module) -> None:
     names = sorted(key for key in keys if isinstance(key, str) and key.isidentifier())
     names = [name for name in names if not keyword.iskeyword(name)]
     tree.body[:0] = ast.parse(f"False and [{', '.join(names)}]").body
+
+
+def put_common_names_first(tree: ast.Module) -> None:
+    """Code refers to a name by its place in the order of first use, in one byte or in two.
+
+    So begin with a line that never runs, and that uses the commonest.
+    """
+    uses = Counter[str]()
+    for scope in (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)):
+        nodes = list(ast.walk(scope))
+        stored = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+        local = stored | {node.arg for node in nodes if isinstance(node, ast.arg)}
+        for node in nodes:
+            match node:
+                case ast.Attribute(attr=name) | ast.arg(name) | ast.Constant(str(name)):
+                    uses[name] += 1
+                case ast.Name(name) if name not in local:
+                    uses[name] += 1
+    names = [n for n, _ in uses.most_common() if n.isidentifier() and not keyword.iskeyword(n)]
+    tree.body[:0] = ast.parse(f"len or len.{'.'.join(names[:_ONE_BYTE_NAMES])}").body
