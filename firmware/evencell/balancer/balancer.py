@@ -15,6 +15,7 @@ _SETTLED_MS = const(20000)  # several decisions of any policy, before we call th
 _PULSE_MS = const(2500)  # long enough for a scan with the balancer running
 _HAND_HOLD_MS = const(10000)  # bridges the time between one pulse and the next
 _RESISTANCE_MS = const(30000)  # it follows SOC and temperature, which move slowly
+_COOLED_DC = const(30)  # which raises it by a tenth
 _WARNING_PCT = const(102)  # the over-current warning, as a share of the limit that we keep to
 _WORST_CELL = 1.5  # a cell's resistance, over the highest that we have learned
 
@@ -43,8 +44,8 @@ class Balancer:
         self._over, self._under = settings.rule("cell_over"), settings.rule("cell_under")
         self._charge = settings.rule("charge_current")
         self._discharge = settings.rule("discharge_current")
-        self.series_ohm = 0.0
-        self._resistance_ms = 0
+        self.series_ohm = self._worst_ohm = 0.0
+        self._resistance_ms = self._resistance_dc = 0
         self._settled_ms = 0
         self._announced = False
 
@@ -124,11 +125,14 @@ class Balancer:
 
     def _estimate(self) -> list[float]:
         soc_pct = self._estimator.soc_pct()
-        if self._resistance_ms <= 0:
-            self._resistance_ms = _RESISTANCE_MS
+        cold_dc = self._readings.cold_dc
+        if self._resistance_ms <= 0 or cold_dc < self._resistance_dc - _COOLED_DC:
+            self._resistance_ms, self._resistance_dc = _RESISTANCE_MS, cold_dc
             mean_pct = sum(soc_pct) / len(soc_pct)
-            nominal_ohm = self._cell.resistances_ohm(mean_pct, self._readings.cold_dc)[0]
-            self.series_ohm = nominal_ohm * max(self._estimator.resistance_scale)
+            scale = max(self._estimator.resistance_scale)
+            self.series_ohm = scale * self._cell.resistances_ohm(mean_pct, cold_dc)[0]
+            emptiest_ohm = scale * self._cell.resistances_ohm(min(soc_pct), cold_dc)[0]
+            self._worst_ohm = _WORST_CELL * max(self.series_ohm, emptiest_ohm)
         return soc_pct
 
     def _run(self, stage: Stage) -> bool:
@@ -173,7 +177,7 @@ class Balancer:
 
     def _hurt(self, stage: Stage, amps: list[float], top_mv: int, bottom_mv: int) -> list[int]:
         """The units in which a cell's voltage would leave its range with this current."""
-        readings, mv_per_a = self._readings, 1000 * _WORST_CELL * self.series_ohm
+        readings, mv_per_a = self._readings, 1000 * self._worst_ohm
         if (
             readings.high_mv + max(max(amps), 0) * mv_per_a <= top_mv
             and readings.low_mv + min(min(amps), 0) * mv_per_a >= bottom_mv

@@ -20,6 +20,7 @@ _LOW_CELL_SHARE = 0.5  # we know the highest cell's resistance; the lowest may h
 _DEAD_DIVISOR = const(3)  # a dead channel shows under a third of the least that is expected
 _IDLE_SHARE = 0.35  # of a cell's current: a neighbour with less cannot cancel its lift
 _WIRES_DIVISOR = const(4)  # a cell's wires are no less than this share of those on both sides of it
+_MOST_WIRES_MOHM = const(120)  # more is a bad joint, or a current that was more than expected
 # Scans for which a cell may run beside its neighbours unjudged: at first, and later.
 _FIRST_SCANS = const(10)
 _LATER_SCANS = const(250)
@@ -81,7 +82,9 @@ class ChannelCheck:
         looks_dead = shows and shown_ohm < wanted_ohm / _DEAD_DIVISOR
         if alone and not (looks_dead and wires_mohm[index] > 0):
             # As if the cell had twice the resistance, so that we never expect too much of wires.
-            wires_mohm[index] = max(0, int(1000 * (shown_ohm - 2 * series_ohm)))
+            shown_mohm = max(0, int(1000 * (shown_ohm - 2 * series_ohm)))
+            most_mohm = wires_mohm[index] if wires_mohm[index] > 0 else _MOST_WIRES_MOHM
+            wires_mohm[index] = min(shown_mohm, most_mohm)
         if looks_dead or alone or not self._selects:
             self._vote(index, looks_dead)
 

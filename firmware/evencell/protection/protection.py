@@ -28,6 +28,7 @@ _PROMPT_TRIPS = const(2)  # each repeat after so many doubles the wait
 _MOST_DOUBLINGS = const(4)  # to eight minutes at most, so that a pack is back within ten
 _SETTLE_MS = const(300000)  # by then, a thermistor has caught up with its cell
 _SETTLED_DC = const(20)  # inside the trip level: a thermistor's tolerance
+_COOLING_SLOWNESS = const(4)  # twice a rating makes four times its heat
 _FORGET_MS = const(600000)  # trips count as repeated unless this long passes without one
 
 
@@ -137,7 +138,8 @@ class Protection:
                 return
         elif rule.timer_ms >= 0:
             # Run down, not reset: a level that dips now and then must still trip.
-            rule.timer_ms = max(rule.timer_ms - elapsed_ms, -1)
+            slowness = _COOLING_SLOWNESS if rule.unit == "ma" else 1
+            rule.timer_ms = max(rule.timer_ms - 1 - elapsed_ms // slowness, -1)
         if rule.state == CLEAR:
             rule.state, rule.cell = WARNING, self._culprit(rule)
             if rule.warn < rule.trip:

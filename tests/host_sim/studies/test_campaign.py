@@ -14,7 +14,9 @@ def test_a_slice_of_the_campaign_has_no_violation_or_outage(first):
 
 
 @pytest.mark.parametrize(
-    "seed", [201, 393, 404], ids=["a load step on a half-bridge", "a diode", "tap wires"]
+    "seed",
+    [201, 393, 404, 804, 1557],
+    ids=["a load step on a half-bridge", "a diode", "tap wires", "a cold cell", "pulses"],
 )
 def test_a_hard_case_of_the_campaign_passes(seed):
     assert run_case((seed, ())) == []
