@@ -8,6 +8,7 @@ from evencell_hal.compat import const
 
 _LEAST_EXCESS_MV = const(6)  # well clear of a reading's noise
 _LEAST_SOC_PCT = const(25)  # under this, the emptiest cell's own resistance climbs
+_MOST_SOC_PCT = const(90)  # and over this, the fullest cell's voltage does
 _BUSY_DIVISOR = const(4)  # of the step: a balancer's current that moves the readings too
 _VOTES = const(3)
 
@@ -23,13 +24,15 @@ class Links:
 
     def judge(self, moves_mv: list[int], typical_mv: int, step_ma: int) -> None:
         busy_ma = max([abs(ma) for ma in self._balancer.expected_ma or (0,)])
-        if busy_ma * _BUSY_DIVISOR >= step_ma or min(self._estimator.soc_pct()) < _LEAST_SOC_PCT:
+        socs = self._estimator.soc_pct()
+        on_a_knee = min(socs) < _LEAST_SOC_PCT or max(socs) > _MOST_SOC_PCT
+        if on_a_knee or busy_ma * _BUSY_DIVISOR >= step_ma:
             return
         worst, excess_mv = moves_mv.index(max(moves_mv)), max(moves_mv) - typical_mv
         if excess_mv >= max(typical_mv, _LEAST_EXCESS_MV):
             self._votes = min(self._votes + 1, _VOTES) if worst == self._suspect else 1
             self._suspect = worst
-        elif typical_mv >= _LEAST_EXCESS_MV and 2 * moves_mv[self._suspect] < 3 * typical_mv:
+        elif 2 * typical_mv >= _LEAST_EXCESS_MV and 2 * moves_mv[self._suspect] < 3 * typical_mv:
             self._votes = 0
         if self._votes in (0, _VOTES):
             self._protection.warn("bad_link", SUSPECTED if self._votes else 0, self._suspect + 1)

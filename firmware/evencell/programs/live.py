@@ -46,7 +46,9 @@ class App(Console):
             now_ms = port.ticks_ms()
             paused = controller.step(self._board, port.ticks_diff(now_ms, last_ms))
             if paused and port.ticks_diff(port.ticks_ms(), now_ms) < self._tick_ms:
-                self._board.outputs.show(controller.bms.drive.gates)  # its readings are still new
+                drive = controller.bms.drive  # its readings are still new
+                drive.frames = []
+                self._board.drive(drive)
             watchdog.feed()
             last_ms, ticks = now_ms, (ticks + 1) % _COLLECT_TICKS
             if ticks == 8:  # a tick with no slow scan in it
