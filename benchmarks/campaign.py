@@ -1,6 +1,6 @@
 """The fault campaign: seeded runs that must end with no violation and no outage.
 
-    python benchmarks/campaign.py [--runs 2000] [--break-each]
+    python benchmarks/campaign.py [--runs 2000] [--first 0] [--break-each]
 
 --break-each then disables one protection at a time, to show that the campaign can fail.
 """
@@ -35,9 +35,10 @@ PROTECTIONS = [
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=2000)
+    parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--break-each", action="store_true")
     arguments = parser.parse_args()
-    seeds, failures = range(arguments.runs), 0
+    seeds, failures = range(arguments.first, arguments.first + arguments.runs), 0
     for seed, violations in zip(
         seeds, in_parallel(run_case, [(s, ()) for s in seeds]), strict=True
     ):
@@ -48,6 +49,6 @@ if __name__ == "__main__":
     print(f"{failures} of {arguments.runs} runs had a violation or an outage", flush=True)
     for rules in PROTECTIONS if arguments.break_each else ():
         clean = (not found for found in in_parallel(run_case, [(seed, rules) for seed in seeds]))
-        first = next((seed for seed, passed in enumerate(clean) if not passed), None)
+        first = next((seed for seed, passed in zip(seeds, clean, strict=True) if not passed), None)
         print(f"without {' and '.join(rules)}: first caught at seed {first}", flush=True)
     sys.exit(bool(failures))
