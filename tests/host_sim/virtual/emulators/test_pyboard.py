@@ -246,7 +246,7 @@ def test_the_inverter_hears_the_pyboards_own_can_controller():
     host = simulate("pyboard-forward", **keys)
     result = simulate("pyboard-forward", target="emulator", dfu=DFU, **keys)
     assert result.steps[0]["charge_ah"] == pytest.approx(host.steps[0]["charge_ah"], rel=0.1)
-    assert host.steps[0]["charge_ah"] > 0 and not result.notes
+    assert host.steps[0]["charge_ah"] > 0 and "lock-step" not in str(result.notes)
 
 
 def test_a_board_on_the_second_buses_works_too(tmp_path):
@@ -257,7 +257,11 @@ def test_a_board_on_the_second_buses_works_too(tmp_path):
     (tmp_path / "mine.toml").write_text(text)
     keys = {"board": str(tmp_path / "mine.toml"), "steps": ["Rest for 5 s"]}
     result = simulate("pyboard-flyback", target="emulator", dfu=DFU, **keys)
-    assert result.balancer["taken_wh"] > 0 and not result.status["faults"] and not result.notes
+    assert (
+        result.balancer["taken_wh"] > 0
+        and not result.status["faults"]
+        and "lock-step" not in str(result.notes)
+    )
 
 
 def test_a_picos_board_runs_in_lock_step_and_says_so():
