@@ -7,6 +7,7 @@ from evencell_sim.world.world import World
 
 _FINE_MS = 1000
 _SETTLING_MS = 3000  # after a change of load or of a switch
+_LEAP_HOURS = 2  # C/2 more can take a cold cell past its limit within a long step
 _STEPS_AHEAD = 4  # a limit must be this many steps away, since a curve steepens towards it
 
 
@@ -20,10 +21,13 @@ class Pace:
         self._top_v = scenario.cell.full_v if scenario.file.inverter else scenario.cell.max_v
 
     def turns(self, drive: Drive, demand_a: float) -> bool:
-        """Whether a current starts or reverses, which the firmware must see after one tick."""
+        """Whether a current starts, reverses or leaps, which the firmware must see after one tick."""
         world = self._world
         amps = world.current_a(drive, demand_a)
-        return bool(amps) and (amps * world.pack_a <= 0 or world.switches.diode_starts(amps))
+        leaps = abs(amps) - abs(world.pack_a) > self._cell.capacity_ah / _LEAP_HOURS
+        return leaps or bool(
+            amps and (amps * world.pack_a <= 0 or world.switches.diode_starts(amps))
+        )
 
     def next_ms(
         self, step: Step, drive: Drive, before_v: list[float], last_ms: int, steady_ms: int

@@ -31,6 +31,7 @@ HARD_CASES = {
     5081: "a sag too deep to be believed",
     7599: "an over-current through a reversed shunt",
     10368: "an offset that a frozen monitor holds",
+    12262: "an inverter that takes 0 A for no limit",
 }
 
 
