@@ -26,6 +26,8 @@ class Hardware(Buses):
         if not self._monitor:
             self._monitor = load("evencell_hal.drivers.ads1115").DRIVER(i2c, port.sleep_us, spec)
             self.on_i2c.append(self._monitor)
+        if "ltc6804" in self.chips:
+            self._monitor.read_all(port.keep_alive)
         self._balancer = self.chips.get("ltc3300")
         self._tick = self._stuck_ticks = self._live_ticks = 0
 

@@ -10,7 +10,8 @@ class _Absent(Output):
     def start(self) -> None:
         pass
 
-    stop = start
+    def stop(self) -> None:
+        pass
 
 
 class Pins(Board):

@@ -45,3 +45,9 @@ def test_a_stuck_bus_stops_the_balancer_but_not_the_pack(board, level):
 def test_an_exception_stops_the_chips_at_once(board):
     board.simulated.interrupt(ZeroDivisionError())
     assert board.all_low()
+
+
+def test_a_chip_that_reports_a_fault_at_each_start_is_reported_and_tried_again(board):
+    assert board.run(3, invalid=BAD_BALANCER)["faults"][0][:2] == ["balancer_chip", "trip"]
+    board.run(12, invalid=0)
+    assert board.status()["faults"] == [] and board.switching()

@@ -40,6 +40,7 @@ def run_guarded(program: Any, make_board: Any, argument: "str | None") -> str:
         config: Json = json.load(file)
     spec = config.pop("hardware")
     port = load("evencell_hal.ports." + spec["port"]).Port(spec)
+    port.is_watched = argument is not None
     board = None
     try:
         if argument is None and port.reset_by_watchdog():

@@ -12,6 +12,10 @@ _EXECUTE = const(0xAF)
 _DISCHARGE = const(2)  # synchronous
 _CHARGE = const(3)
 _HEALTHY = const(0x380)  # cells, stack and temperature
+_OFF = const(0x000F)  # a word that starts no channel, with its CRC
+# A chip that reports a fault on two starts running is left off for long enough to be reported.
+_FAULTY_STARTS = const(2)
+_REST_TICKS = const(40)
 
 
 def with_crc(twelve_bits: int) -> int:
@@ -30,9 +34,10 @@ class Ltc3300:
         self._sizes: list[list[int]] = (
             spec.get("balancer_cells") or [[(cells + 1) // 2, cells // 2]] * spec["chips"]
         )
-        self._words = [with_crc(0)] * sum([len(pair) for pair in self._sizes])
+        self._words = [_OFF] * sum([len(pair) for pair in self._sizes])
         self._command, self._data = bytearray(1), bytearray(2 * len(self._words))
         self._written = self._running = False
+        self._faulty_starts = self._rest_ticks = 0
         self._write()
 
     def output(self, group: int) -> Output:
@@ -61,8 +66,18 @@ class Ltc3300:
 
     def healthy(self) -> bool:
         """Call once a tick, well after `execute`. After a failure, the words are written again."""
-        if self._written and self._matches() and (not self._running or self._status_is_good()):
-            return True
+        is_working = self._running and max(self._words) != _OFF
+        if not is_working:  # had the last one been lost, our reads would keep the old word running
+            self._send(_SUSPEND)
+        self._rest_ticks = max(0, self._rest_ticks - 1)
+        if self._written and self._matches():
+            if not is_working:
+                return not self._rest_ticks
+            if self._status_is_good():
+                self._faulty_starts = 0
+                return True
+            self._faulty_starts = min(self._faulty_starts + 1, _FAULTY_STARTS)
+            self._rest_ticks = _REST_TICKS if self._faulty_starts == _FAULTY_STARTS else 0
         self._write()
         return False
 
@@ -76,7 +91,7 @@ class Ltc3300:
         self._spi.write(data)
         self._select(1)
         self._written = self._matches()
-        if max(words) == with_crc(0):
+        if max(words) == _OFF:
             self.execute()  # so that the chips hold "off", and not a suspended word
 
     def _matches(self) -> bool:

@@ -9,21 +9,25 @@ from evencell_hal.drivers.ltc3300 import Ltc3300
 from evencell_hal.drivers.ltc6811 import Ltc6811, pec, seal
 from evencell_hal.records import BAD_CELLS, NO_TEMPERATURE_DC, Sample
 
+_RDCFG = const(0x002)
 _WRCOMM = const(0x721)
 _RDCOMM = const(0x722)
 _STCOMM = const(0x723)
 _ADDRESSED = const(0x80)
 _GPIO1_LOW_REFON = const(0xF4)  # as the maker's own firmware has it
+_REFON = const(0x04)  # a sleep or a brown-out clears it
 
 # A slot of the COMM register: what comes before its byte, the byte, and what comes after.
 _SLOTS = const(3)
-_CLOCK_BYTES = const(3)  # that we must clock for each
+# We must clock three bytes for each. Made beforehand, so that no collection can stall a frame.
+_CLOCKS = [b"\xff\xff\xff" * slots for slots in range(_SLOTS + 1)]
 _SPI_BYTE = const(0x8008)
 _I2C_FIRST = const(0x6008)
 _I2C_LAST = const(0x0009)
 _SPI_END = const(0x0001)  # added to the last slot of a frame
 _UNUSED = const(0xFFFF)
 _ACKNOWLEDGED = (0x7, 0x1)  # what the last four bits of those two I2C slots then read
+_BYTE_AND_END = const(0x0FFF)
 
 _MULTIPLEXER = const(0x90)  # the first LTC1380's address, for writing; the second's is next
 _MULTIPLEXER_INPUTS = const(8)
@@ -45,14 +49,27 @@ class Ltc6804(Ltc6811):
         self._late_ticks = _LATE_MS // spec["tick_ms"]
         self._read_dc = [NO_TEMPERATURE_DC] * (spec["thermistors"] + 1)  # the balancer's is last
         self._sensor = self._overdue = 0
+        self._unread = len(self._read_dc)  # sensors whose reading is missing, or too old
         self._wait = -1  # ticks until the chosen sensor has settled; -1 if none is chosen
-        self._read_all(spec["tick_ms"])
+        self._tick_ms: int = spec["tick_ms"]
         relay = _Relay(self)
         self.balancers = Ltc3300(relay, relay.select, sleep_us, spec)
 
+    def read_all(self, keep_alive: Any) -> None:
+        """Protection needs every temperature from its first tick. A board that is absent ends this."""
+        for _ in range((len(self._read_dc) + 2) * self._settle_ticks):
+            self._configure()
+            self._step_sensors()
+            if self._overdue > self._late_ticks or not self._unread:
+                return
+            keep_alive()
+            self._sleep_us(1000 * self._tick_ms)
+
     def read_rest(self, sample: Sample) -> None:
-        if sample.invalid & BAD_CELLS:  # it may have slept, and the multiplexers with it
-            self._wait = -1
+        if sample.invalid & BAD_CELLS:
+            self._fall_behind()
+            if not self._has_stayed_awake():  # or its multiplexers have lost their supply
+                self._wait = -1
         super().read_rest(sample)
 
     def exchange(self, slots: list[int], answered: bool) -> "list[int] | None":
@@ -67,7 +84,7 @@ class Ltc6804(Ltc6811):
         self._spi.write(data)
         self._select(1)
         self._begin(_STCOMM)
-        self._spi.write(b"\xff" * (_CLOCK_BYTES * len(slots)))  # an unused slot would end a frame
+        self._spi.write(_CLOCKS[len(slots)])  # an unused slot would end a frame
         self._select(1)
         if not answered:
             return None
@@ -78,26 +95,30 @@ class Ltc6804(Ltc6811):
             return None
         return [data[2 * index] << 8 | data[2 * index + 1] for index in range(len(slots))]
 
-    def _read_all(self, tick_ms: int) -> None:
-        """Protection needs every temperature from its first tick. A board that is absent ends this."""
-        for _ in range((len(self._read_dc) + 2) * self._settle_ticks):
-            self._configure()
-            self._step_sensors()
-            if self._overdue > self._late_ticks or min(self._read_dc) > NO_TEMPERATURE_DC:
-                return
-            self._sleep_us(1000 * tick_ms)
+    def _has_stayed_awake(self) -> bool:
+        data = self._data
+        self._wake()
+        self._begin(_RDCFG)
+        self._spi.readinto(data, 0xFF)
+        self._select(1)
+        return pec(data, 0, 6) == data[6] << 8 | data[7] and bool(data[0] & _REFON)
+
+    def _fall_behind(self) -> None:
+        self._overdue = min(self._overdue + 1, self._late_ticks + 1)
+        if self._overdue > self._late_ticks:
+            self._unread = len(self._read_dc)
 
     def _follow_temperatures(self, sample: Sample) -> bool:
         self._step_sensors()
         sample.cell_dc[:], sample.balancer_dc = self._read_dc[:-1], self._read_dc[-1]
-        return bool(self._overdue <= self._late_ticks)
+        return not self._unread
 
     def _step_sensors(self) -> None:
         """Call once a tick: each sensor in turn is chosen, left to settle, and read."""
         if self._wait > 1:
             self._wait -= 1
             return
-        self._overdue = min(self._overdue + 1, self._late_ticks + 1)
+        self._fall_behind()
         wait = 2 * self._settle_ticks  # after a sleep, the filter must first fill
         if self._wait > 0:
             if not self._read_gpios():
@@ -106,7 +127,7 @@ class Ltc6804(Ltc6811):
             code -= (reference - code) * (reference - code) // reference * _SWITCH_PPM // 1000000
             self._read_dc[self._sensor] = self._thermistor.temperature_dc(code, reference)
             self._sensor, wait = (self._sensor + 1) % len(self._read_dc), self._settle_ticks
-            self._overdue = 0
+            self._overdue, self._unread = 0, max(0, self._unread - 1)
         self._wait = wait if self._choose(self._sensor) else -1
 
     def _choose(self, sensor: int) -> bool:
@@ -115,9 +136,11 @@ class Ltc6804(Ltc6811):
         good = True
         self._spi.init(baudrate=_I2C_HZ)
         for address, byte in ((1 - chip, 0), (chip, _ENABLE | channel)):
-            first = _I2C_FIRST | _MULTIPLEXER + 2 * address << 4
-            slots = self.exchange([first, _I2C_LAST | byte << 4], True)
-            good = good and tuple([slot & 0xF for slot in slots or ()]) == _ACKNOWLEDGED
+            first = _MULTIPLEXER + 2 * address << 4
+            slots = self.exchange([_I2C_FIRST | first, _I2C_LAST | byte << 4], True)
+            # The bytes too: after a lost write, the register still holds the last good exchange.
+            wanted = [first | _ACKNOWLEDGED[0], byte << 4 | _ACKNOWLEDGED[1]]
+            good = good and [slot & _BYTE_AND_END for slot in slots or ()] == wanted
         self._spi.init(baudrate=_SPI_HZ)
         return good
 

@@ -61,6 +61,7 @@ class PwmOutput(Output):
 
 
 class Port:
+    is_watched = False  # the program before this one has started the watchdog
     watchdog_ms = 2000
 
     def __init__(self, spec: Json) -> None:
@@ -123,6 +124,11 @@ class Port:
 
     def watchdog(self) -> Any:
         return machine.WDT(timeout=self.watchdog_ms)
+
+    def keep_alive(self) -> None:
+        """For a slow start. It must not start the watchdog, which nothing can stop again."""
+        if self.is_watched:
+            self.watchdog().feed()
 
     def backup_ram(self) -> Any:
         """Bytes that survive a reset without wearing out, if the chip has them."""

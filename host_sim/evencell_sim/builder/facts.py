@@ -25,7 +25,7 @@ def facts(config: dict[str, Any]) -> dict[str, str]:
         known["board.memory"] = None
     if hardware["monitor"] == "ltc6811":
         known["not self._monitor"] = False
-    if all(chip != "ltc3300" for chip, _ in hardware["spi_chips"]):
+    if all(channel["kind"] != "ltc3300" for channel in hardware["channels"]):
         known["self._balancer and (not self._balancer.healthy())"] = False
     if all("pins" in channel for channel in hardware["channels"]):
         known["'pins' in c"] = True

@@ -82,6 +82,13 @@ def _check_ranges(board: Board, cell: CellType) -> None:
             )
     if file.memory and state_bytes(board.cells) > min(1024 * file.memory.size_kb // 4, ROOM_BYTES):
         raise InputError(f"memory.size_kb: is too small for {board.cells} cells; use a larger chip")
+    mcu = board.pins.mcu
+    if board.relays_balancer and board.pins.buses["spi"] in mcu.fast_spi:
+        bus = next(pins for number, pins in mcu.buses["spi"].items() if number not in mcu.fast_spi)
+        example = ", ".join(f"{role} = {pins[0]}" for role, pins in bus.items())
+        raise InputError(
+            f"pins.sck: this bus is too fast for a DC2100's multiplexers; try {example}"
+        )
     if sum(channel.kind == "pattern" for channel in board.channels) > 8:
         raise InputError("cells: a Pico has 8 PIO state machines; use fewer cells")
 

@@ -25,6 +25,7 @@ _PEAK_FACTOR = 2  # of a switch's rating, for 10 s: its heat sink takes a minute
 LTC6811_SUPPLY_V = 11.0  # the least on V+ at which it keeps its accuracy
 SETTLE_MS = 1.5  # from gates off to the start of a conversion
 _RELAYED_MS = 1.0  # a command to the LTC3300s through the monitor's COMM register
+_DC2100_CELLS = [6, 6]  # on each of its LTC3300s
 _FRONT_END_RUN_SHARE = 0.85  # it pauses a cell's bleeding to measure that cell and its neighbours
 _FRONT_END_CIRCUITS = ("bleed", "capacitive")
 
@@ -227,15 +228,28 @@ class Board:
                 raise InputError(f"{self.path}: {table}.{problem}")
 
 
+def _check_dc2100(file: BoardFile, spec: Any) -> None:
+    if spec.circuit != "ltc3300":
+        raise InputError("monitor.chip: ltc6804 is for a DC2100 and its LTC3300s; use ltc6811")
+    if (
+        spec.chip_cells(file.cells) != _DC2100_CELLS
+        or (file.group_cells or file.cells) < file.cells
+    ):
+        raise InputError(
+            "cells: a DC2100 is wired for 12 cells in one group, on two LTC3300s; for another "
+            "pack, start from pico-ltc3300-12s"
+        )
+
+
 def _check_monitor(file: BoardFile, spec: Spec) -> None:
-    kind, kinds = file.monitor.kind, {channel.kind for channel in spec.channels(2)}
+    kind = file.monitor.kind
     if not kind.chains and not kind.least_cells <= file.cells <= kind.most_cells:
         raise InputError(
             f"cells: one {kind.label} serves {kind.least_cells} to {kind.most_cells}, not "
             f"{file.cells}; start from pico-passive-12s, whose monitors form a chain"
         )
-    if file.monitor.chip == "ltc6804" and kinds != {"ltc3300"}:
-        raise InputError("monitor.chip: ltc6804 is for a DC2100 and its LTC3300s; use ltc6811")
+    if file.monitor.chip == "ltc6804":
+        _check_dc2100(file, spec)
     if not kind.is_front_end:
         return
     if spec.circuit not in _FRONT_END_CIRCUITS or file.between is not None:

@@ -43,6 +43,7 @@ class Mcu:
     empty_files: tuple[str, ...] = ()  # whose presence MicroPython acts on
     gathers_writes: bool = False  # `flash` does, to spare a disk that is erased in large sectors
     saving_s: float = 0.0  # for so long a change of settings may keep it from answering
+    fast_spi: tuple[int, ...] = ()  # buses whose clock cannot be divided down to 200 kHz
     reserved: dict[Pin, str] = field(default_factory=dict)  # header pins, and what has them
 
     def label(self, pin: Pin) -> str:
@@ -122,6 +123,7 @@ _PYBOARD = Mcu(
     clock_hz=84_000_000,  # half of the processor's
     has_pio=False,
     linked=True,
+    fast_spi=(1,),
     empty_files=("SKIPSD",),  # or one with a card in its slot boots from the card
 )
 
@@ -180,6 +182,7 @@ _NUCLEO = Mcu(
     kept_ram_bytes=8192,
     gathers_writes=True,
     saving_s=20.0,  # two files of 4 s each, and a slow erase takes twice the usual
+    fast_spi=(1, 4, 5),
     reserved=_NUCLEO_RESERVED,
 )
 
