@@ -164,16 +164,16 @@ def test_a_lost_choice_of_thermistor_does_not_pass_for_the_next_sensor(board):
     assert lost and max(map(max, read_dc)) < 260
 
 
-@pytest.mark.parametrize("hot", [0, 3])
+@pytest.mark.parametrize("hot", [3, 9])
 def test_temperatures_from_before_a_long_silence_do_not_close_the_pack(tmp_path, hot):
-    with closing(Board(variant(tmp_path, ("thermistors = 2 ", "thermistors = 6")))) as board:
+    with closing(Board(variant(tmp_path, ("thermistors = 2 ", "thermistors = 11")))) as board:
         board.run(3)
         silent = [True]
         lose(board, lambda command, time_s: silent)
-        board.run(5, cell_dc=[700 if sensor == hot else 250 for sensor in range(6)])
+        board.run(5, cell_dc=[700 if sensor == hot else 250 for sensor in range(11)])
         silent.clear()
-        assert not any(closed_ticks(board, 80))
-        assert board.run(15, cell_dc=[250] * 6)["discharge_on"]
+        assert not any(closed_ticks(board, 120))
+        assert board.run(20, cell_dc=[250] * 11)["discharge_on"]
 
 
 def test_the_watchdog_is_fed_while_the_thermistors_are_read_after_a_bench_run(board):
