@@ -60,6 +60,7 @@ class ForwardSpec(Spec):
 
     def parts(self, units: int) -> list[str]:
         volts, amps = f"{self.switch_rating_v:g} V", f"{self.max_a:g} A mean"
+        snubber_w = self.snubber_nf * 1e-9 * self.switch_rating_v**2 * self.freq_hz  # at worst
         return [
             Part(
                 1,
@@ -75,7 +76,9 @@ class ForwardSpec(Spec):
                 f"{self.freq_hz / 1000:g} kHz",
             ),
             Part(units, "Snubber capacitor", f"{self.snubber_nf:g} nF, C0G", volts, "5 %"),
-            Part(units, "Snubber resistor", f"{self.snubber_ohm:g} ohm", "0.25 W", "5 %"),
+            Part(
+                units, "Snubber resistor", f"{self.snubber_ohm:g} ohm", f"{snubber_w:.2g} W", "5 %"
+            ),
             Part(units, "Inductor of the filters", f"{self.filter_uh:g} uH", amps, "20 %"),
             Part(units, "Capacitor of the filters", f"{self.filter_uf:g} uF", volts, "20 %"),
         ]

@@ -73,10 +73,11 @@ class Ltc3300Spec(Spec):
     def parts(self, units: int) -> list[str]:
         chips, ratio = len(self.chip_cells(units)), self.turns_ratio
         sense_mv = 50  # at which the chip ends a ramp
-        sense_w = sense_mv / 1000 * self.peak_a  # at the peak: six times the mean of a ramp or more
+        sense_w = sense_mv / 1000 * self.peak_a  # at the peak, which is thrice a ramp's mean
         peak = f"{self.peak_a:g} A peak"
         return [
-            Part(chips, "LTC3300-1"),
+            Part(chips, "LTC3300-1", "with its datasheet's capacitors and diodes"),
+            Part(2 * chips, "Resistor on RTONP or RTONS", "for the on-times below", "0.1 W", "1 %"),
             Part(
                 units, "Flyback transformer", f"1:{ratio:g}, {self.primary_uh:g} uH", peak, "10 %"
             ),

@@ -13,6 +13,7 @@ from typing import Annotated
 from pydantic import Field
 
 from evencell_hal.records import Gates
+from evencell_sim.files.balancer import Connection, Part
 from evencell_sim.files.cell import CellType
 from evencell_sim.world.circuits import (
     Channel,
@@ -66,20 +67,46 @@ class SharedFlybackSpec(Spec):
         }
 
     def parts(self, units: int) -> list[str]:
-        rectifiers = "self-timed MOSFET rectifiers" if self.synchronous else "Schottky diodes"
+        kind = "self-timed MOSFET" if self.synchronous else f"Schottky diode, {self.diode_v:g} V"
+        volts, peak = f"{self.switch_rating_v:g} V", f"{self.peak_a:g} A peak"
+        ratio = (
+            self.turns_ratio
+        )  # the pack's rectifier sees at most a switch's voltage, transformed
         return [
-            f"One core with {units} windings of {self.cell_inductance_uh:g} uH and one of "
-            f"{self.pack_inductance_uh:g} uH",
-            f"{units} MOSFETs rated {self.switch_rating_v:g} V and {self.peak_a:g} A, "
-            "with floating gate drivers",
-            f"{units + 1} {rectifiers}, and {units} RCD snubbers that clamp at {self.clamp_v:g} V",
+            Part(
+                1,
+                f"Core with {units} short windings and one for the pack",
+                f"{self.cell_inductance_uh:g} uH each, and {self.pack_inductance_uh:g} uH",
+                f"{peak}; leakage under {self.leakage_pct:g} %",
+                "5 %",
+            ),
+            Part(
+                units,
+                "MOSFET, with a floating gate driver",
+                f"{1000 * self.switch_ohm:g} mohm",
+                f"{volts}, {peak}",
+            ),
+            Part(units, "Rectifier of a short winding", kind, f"{volts}, {peak}"),
+            Part(
+                1,
+                "Rectifier of the pack's winding",
+                kind,
+                f"{ratio * self.switch_rating_v:.0f} V, {self.peak_a / ratio:.2g} A peak",
+            ),
+            Part(units, "RCD snubber", f"clamps at {self.clamp_v:g} V", peak, "10 %"),
         ]
 
     def connections(self, units: int) -> list[str]:
         return [
-            "Winding n: dot on tap n, other end through its rectifier and Mn to tap n-1, with its "
-            "snubber across it",
-            "The pack's winding: dot on tap 0, other end through its rectifier to the top tap",
+            Connection(
+                "Winding n: dot on tap n, other end through its rectifier and Mn to tap n-1, with "
+                "its snubber across it",
+                "tap n | winding winding n | diode | switch Mn | tap n-1",
+            ),
+            Connection(
+                "The pack's winding: dot on tap 0, other end through its rectifier to the top tap",
+                "tap 0 | winding pack's | diode | top tap",
+            ),
         ]
 
     def problems(self, units: int, cell: CellType, span: int) -> Iterator[str]:
