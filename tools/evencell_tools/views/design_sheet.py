@@ -5,6 +5,7 @@ from math import floor
 from evencell.protection.rules import default_rules
 from evencell.settings import Settings
 from evencell_hal.records import FULL_U16, Gates
+from evencell_sim.builder.bq76952 import backstop
 from evencell_sim.builder.firmware import configure
 from evencell_sim.files.board import LTC6811_SUPPLY_V, Board
 from evencell_sim.files.cell import CellType
@@ -128,9 +129,24 @@ def _limit_figures(board: Board, cell: CellType) -> dict[str, str]:
         each = min(board.monitor_cells)
         figures["Monitor's supply"] = (
             f"{each} cells can fall to {each * cell.min_v:.1f} V, and an LTC6811 needs "
-            f"{LTC6811_SUPPLY_V:g} V: give it its own supply"
+            f"{LTC6811_SUPPLY_V:g} V: give it its own supply, at or above the top cell's "
+            f"{each * cell.max_v:.1f} V as well"
         )
     return figures
+
+
+def backstop_figures(board: Board, cell: CellType) -> dict[str, str]:
+    """Where a BQ76952 trips by itself. The delays are those that the builder gives it."""
+    levels = backstop(board, cell)
+    return {
+        "Over-voltage": f"{levels.over_v:.2f} V on a cell, for 2.3 s",
+        "Under-voltage": f"{levels.under_v:.2f} V on a cell, for 2.3 s",
+        "Charge current": f"{levels.charge_a:.0f} A for 0.42 s",
+        "Discharge current": f"{levels.discharge_a:.0f} A for 0.42 s",
+        "Heavy discharge": f"{levels.heavy_a:.0f} A for 20 ms",
+        "Short circuit": f"{levels.short_a:.0f} A for 60 us",
+        "Silent firmware": "3 s",
+    }
 
 
 def design_sheet(board: Board, cell: CellType) -> dict[str, dict[str, str]]:
@@ -139,6 +155,10 @@ def design_sheet(board: Board, cell: CellType) -> dict[str, dict[str, str]]:
         title = f"Between groups: {board.stages[-1].spec.label}"
         sheet[title] = stage_figures(Rig(board, cell, len(board.stages) - 1))
     sheet["The cell's limits"] = _limit_figures(board, cell)
+    if board.has_front_end:
+        sheet[f"Where the {board.file.monitor.kind.label} trips by itself"] = backstop_figures(
+            board, cell
+        )
     pack_wh = board.cells * cell.capacity_ah * cell.ocv_v[len(cell.ocv_v) // 2]
     sheet["What the pack needs"] = {
         "10 % in 4 hours": f"{rating_w(pack_wh):.1f} W for {pack_wh:.0f} Wh"
