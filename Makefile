@@ -23,7 +23,7 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 wiring: .venv/.user
-	for board in boards/*/; do $(BIN)/evencell design $$(basename $$board) --wiring > $$board/README.md; done
+	for board in boards/*/; do $(BIN)/evencell design $$(basename $$board) --wiring --out $$board || exit; done
 
 clean:
 	rm -rf .venv out dist

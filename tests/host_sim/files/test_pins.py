@@ -6,8 +6,6 @@ from evencell_sim.builder.capacity import demand
 from evencell_sim.builder.firmware import configure
 from evencell_sim.files.board import load_board
 from evencell_sim.files.catalog import shipped
-from evencell_tools.views.wiring_page import wiring_page
-from support import ROOT
 
 
 def bundle(name):
@@ -34,12 +32,6 @@ def test_a_bad_pin_map_is_refused(tmp_path, name, old, new, words):
     (tmp_path / "b.toml").write_text(shipped("board")[name].read_text().replace(old, new))
     with pytest.raises(InputError, match=words):
         bundle(tmp_path / "b.toml")
-
-
-@pytest.mark.parametrize("name", shipped("board"))
-def test_the_wiring_page_is_that_of_the_board_file(name):
-    page = (ROOT / "boards" / name / "README.md").read_text()
-    assert page == wiring_page(load_board(name)), "run `make wiring`"
 
 
 @pytest.mark.parametrize("name", ["pyboard-forward-4s", "pyboard-shared-flyback-4s"])

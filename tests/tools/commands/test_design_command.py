@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import pytest
 
@@ -75,3 +77,39 @@ def test_design_shows_a_cells_limits_and_a_monitor_that_too_few_cells_feed():
     few, many = limits("pico-dual-flyback-6s"), limits("pico-passive-12s")
     assert few["Charge"] == "60 A, or 120 A for 10 s, from -20 to 50 C"
     assert "10.8 V" in few["Monitor's supply"] and "Monitor's supply" not in many
+
+
+def test_the_wiring_page_is_printed_or_written_with_its_drawing(tmp_path, capsys):
+    command = ["design", "pico-forward-4s", "--wiring"]
+    assert run(command) == 0
+    printed = capsys.readouterr().out
+    for _ in range(2):  # it replaces its own files
+        assert run([*command, "--out", str(tmp_path / "new")]) == 0
+    assert (tmp_path / "new/README.md").read_text() == printed and "(wiring.svg)" in printed
+    assert (tmp_path / "new/wiring.svg").read_text("utf-8").startswith("<svg")
+
+
+def test_the_wiring_page_is_for_the_cell_that_is_named(capsys):
+    assert run(["design", "pico-passive-12s", "--wiring", "--cell", "lto-20ah"]) == 0
+    assert "12 LTO cells of 20 Ah" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["README.md", "wiring.svg"])
+def test_the_wiring_page_replaces_no_file_of_the_users(tmp_path, capsys, name):
+    (tmp_path / name).write_text("# Wiring my shed")
+    assert run(["design", "pico-forward-4s", "--wiring", "--out", str(tmp_path)]) == 2
+    assert name in capsys.readouterr().err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["# Wiring my shed"]
+
+
+def test_out_needs_wiring(tmp_path, capsys):
+    assert run(["design", "pico-forward-4s", "--out", str(tmp_path)]) == 2
+    assert "add --wiring" in capsys.readouterr().err
+
+
+def test_only_a_drawing_loads_schemdraw():
+    code = (
+        "import sys; from evencell_tools.cli import run; "
+        "sys.exit(run(['design', 'pico-forward-4s', '--wiring']) or 'schemdraw' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, timeout=60)

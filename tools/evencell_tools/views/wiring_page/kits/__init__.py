@@ -1,0 +1,1 @@
+"""Boards that can be bought or ordered: their connectors and jumpers, wire by wire."""

@@ -1,0 +1,42 @@
+"""What must be hardware, and the order in which to bring a board up."""
+
+from evencell_tools.views.wiring_page.markdown import bullets, steps
+from evencell_tools.views.wiring_page.section import Section
+from evencell_tools.views.wiring_page.subject import Subject
+
+_TOUCHABLE_V = 60  # the usual limit for a DC voltage that may be touched
+
+
+def sections(subject: Subject) -> list[Section]:
+    board = subject.board
+    switches = any(channel.freq_hz for channel in board.channels)
+    safeguards = bullets(
+        "Every fuse and pull-down above",
+        (
+            "A cycle-by-cycle current limit on every converter. Firmware acts in "
+            f"{board.file.tick_ms} ms; a winding saturates in microseconds"
+        )
+        * switches,
+        "A second, independent over-voltage cut-off for the charger",
+        "Isolated USB whenever a computer is attached to a pack that has any other connection",
+    )
+    order = steps(
+        "With the tap wires unplugged from the board, measure their plug: each tap must be one cell "
+        "above the last",
+        "Join the pack's negative end, and then the taps from tap 0 upward"
+        * (not board.has_front_end),
+        "Plug in the taps, and then join BAT-" * board.has_front_end,
+        "Join the pack's positive end, through the main fuse",
+        "Press the wake button" * board.has_front_end,
+        "Run `evencell flash`, and then `evencell selftest`",
+        "Join the load or the charger last. Take it all apart in the opposite order",
+    )
+    shock = f"This pack reaches {subject.full_v:.0f} V, which can kill. Enclose it, and build it in parts"
+    return [
+        Section(
+            "Protection that firmware cannot replace",
+            [safeguards],
+            warnings=[shock] * (subject.full_v > _TOUCHABLE_V),
+        ),
+        Section("The order of joining", [order]),
+    ]
