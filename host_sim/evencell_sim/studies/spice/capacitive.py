@@ -27,4 +27,4 @@ def draw(deck: Deck, rig: Rig) -> None:
         for end, own, shared in (("plus", tap(n), "bus"), ("minus", tap(n - 1), "0")):
             deck.part(f"Sown_{end}{n}", f"{end}{n}", own, "clock", "0", "flying")
             deck.part(f"Sbus_{end}{n}", f"{end}{n}", shared, "0", "clock", "flying")
-    deck.load("module's own draw", spec.running_ma / 1000 * sum(deck.volts))
+    deck.load("module", spec.running_ma / 1000 * sum(deck.volts))
