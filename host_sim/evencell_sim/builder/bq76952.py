@@ -168,3 +168,10 @@ def front_end_config(board: Board, cell: CellType) -> dict[str, Any]:
         "ma_a_count": 10 ** (unit - 1),
         "settings": [[row[0], struct.pack("<" + row[1], *row[2:]).hex()] for row in rows],
     }
+
+
+def backstop_delays_s(board: Board, cell: CellType) -> list[float]:
+    """As the chip is given them: in the order of `Backstop`, and then its host watchdog's."""
+    last = {row[0]: row[-1] for row in _protection(board, cell)}
+    stepped = [(last[at] + 2) * _DELAY_STEP_S for at in (0x9278, 0x9275, 0x9280, 0x9282, 0x9284)]
+    return [*stepped, (last[0x9286] - 1) * 15e-6, last[0x92B2]]  # a short's steps are of 15 us

@@ -17,7 +17,8 @@ from evencell_tools.views.design_sheet import design_sheet
 def test_design_describes_every_board(board, capsys):
     assert run(["design", board]) == 0
     out = capsys.readouterr().out
-    assert all(words in out for words in ("Gate timing", "Average currents", "Peak", "Least time"))
+    assert all(words in out for words in ("Gate timing", "Average currents", "Least time"))
+    assert "Peak" in out or "Assumed current" in out  # a bought module's parts are not known
 
 
 def test_design_gives_lees_least_times(capsys):

@@ -5,7 +5,7 @@ from math import floor
 from evencell.protection.rules import default_rules
 from evencell.settings import Settings
 from evencell_hal.records import FULL_U16, Gates
-from evencell_sim.builder.bq76952 import backstop
+from evencell_sim.builder.bq76952 import backstop, backstop_delays_s
 from evencell_sim.builder.firmware import configure
 from evencell_sim.files.board import LTC6811_SUPPLY_V, Board
 from evencell_sim.files.cell import CellType
@@ -136,16 +136,19 @@ def _limit_figures(board: Board, cell: CellType) -> dict[str, str]:
 
 
 def backstop_figures(board: Board, cell: CellType) -> dict[str, str]:
-    """Where a BQ76952 trips by itself. The delays are those that the builder gives it."""
+    """Where a BQ76952 trips by itself."""
     levels = backstop(board, cell)
+    over_s, under_s, charge_s, discharge_s, heavy_s, short_s, silent_s = backstop_delays_s(
+        board, cell
+    )
     return {
-        "Over-voltage": f"{levels.over_v:.2f} V on a cell, for 2.3 s",
-        "Under-voltage": f"{levels.under_v:.2f} V on a cell, for 2.3 s",
-        "Charge current": f"{levels.charge_a:.0f} A for 0.42 s",
-        "Discharge current": f"{levels.discharge_a:.0f} A for 0.42 s",
-        "Heavy discharge": f"{levels.heavy_a:.0f} A for 20 ms",
-        "Short circuit": f"{levels.short_a:.0f} A for 60 us",
-        "Silent firmware": "3 s",
+        "Over-voltage": f"{levels.over_v:.2f} V on a cell, for {over_s:.2g} s",
+        "Under-voltage": f"{levels.under_v:.2f} V on a cell, for {under_s:.2g} s",
+        "Charge current": f"{levels.charge_a:.0f} A for {charge_s:.2g} s",
+        "Discharge current": f"{levels.discharge_a:.0f} A for {discharge_s:.2g} s",
+        "Heavy discharge": f"{levels.heavy_a:.0f} A for {1000 * heavy_s:.0f} ms",
+        "Short circuit": f"{levels.short_a:.0f} A for {1e6 * short_s:.0f} us",
+        "Silent firmware": f"{silent_s:g} s",
     }
 
 
