@@ -16,6 +16,7 @@ from evencell_sim.files.mcus import MCUS
 from evencell_tools.cli import run
 from evencell_tools.views.wiring_page import wiring_drawing, wiring_page
 from evencell_tools.views.wiring_page.controllers import CONTROLLERS
+from evencell_tools.views.wiring_page.drawing.symbols import NAMES, symbol
 from evencell_tools.views.wiring_page.markdown import paragraph
 from evencell_tools.views.wiring_page.values import exact_resistors
 from support import ROOT, names
@@ -73,12 +74,20 @@ def labels(drawing):
     return [text.text for text in ElementTree.fromstring(drawing).iter(f"{SVG}text")]
 
 
+def without_shapes(drawing):
+    """Its symbols keep their names and places. Their strokes are the installed schemdraw's."""
+    root = ElementTree.fromstring(drawing)
+    for group in root.find(f"{SVG}defs"):
+        del group[:]
+    return ElementTree.tostring(root, encoding="unicode")
+
+
 def text_boxes(root):
     """Each label's left, top, right and bottom, in the widest of the drawing's fonts."""
     for text in root.iter(f"{SVG}text"):
         style, x, y = text.get("class", ""), int(text.get("x")), int(text.get("y"))
         size, bold = 18 if "title" in style else 12, "bold" in style or "title" in style
-        font = FontProperties("DejaVu Sans", size=size, weight="bold" if bold else "normal")
+        font = FontProperties(family="DejaVu Sans", size=size, weight="bold" if bold else "normal")
         width = text_to_path.get_text_width_height_descent(text.text, font, False)[0]
         left = x - width * (0.5 if "middle" in style else "end" in style.split())
         if text.get("transform"):
@@ -123,7 +132,12 @@ def collisions(drawing):
 def test_a_shipped_page_and_its_drawing_are_those_of_the_board_file(name):
     board = load_board(name)
     assert stored(name) == wiring_page(board), "run `make wiring`"
-    assert stored(name, "wiring.svg") == wiring_drawing(board), "run `make wiring`"
+    drawings = stored(name, "wiring.svg"), wiring_drawing(board)
+    assert without_shapes(drawings[0]) == without_shapes(drawings[1]), "run `make wiring`"
+
+
+def test_every_symbol_has_a_shape():
+    assert all(len(symbol(name)) for name in (*NAMES, "ground"))
 
 
 @pytest.mark.parametrize("name", shipped("board"))
@@ -132,7 +146,7 @@ def test_a_shipped_drawing_is_small_and_legible_and_has_every_cell_and_pin(name)
     assert len(drawing) < 80_000 and collisions(drawing) == []
     words = labels(drawing)
     assert {f"cell {n + 1}" for n in range(load_board(name).cells)} <= set(words)
-    assert {row[0].replace("pin ", "") for row in rows(page, "Pin")} <= set(words)
+    assert {row[0] for row in rows(page, "Pin")} <= set(words)
     assert "nothing has run on physical hardware" in " ".join(words)
     assert (
         "Nobody has yet built this board, and nothing here has run on physical hardware"
@@ -155,7 +169,7 @@ def test_the_check_of_legibility_sees_a_label_on_a_wire():
             ("cells = 12", "cells = 13", "[pins]", "[pins]\nsupply_off = 2\nheater = 3"),
         ),
         ("pico-passive-12s", ('mcu = "pico"', 'mcu = "pico2"\nsupply_w = 0')),
-        ("pico-ltc3300-12s", ("cells = 12", "cells = 17")),
+        ("pico-ltc3300-12s", ("cells = 12", "cells = 17\nlink_divider = 23")),
         ("pico-ltc3300-12s", ("cells = 12", "cells = 3")),
         ("pico-dc2259a-12s", ("cells = 12", "cells = 13")),
         (
@@ -163,6 +177,7 @@ def test_the_check_of_legibility_sees_a_label_on_a_wire():
             ("winding = 1", "winding = 2", "[310, 320, 320]", "320", "[0, 2,", "[0, 1, 2,"),
         ),
         (C1, ("cells = 16", "cells = 3")),
+        (C1, ('mcu = "pico"', 'mcu = "pico2"')),
         (C1, ("cells = 16", "cells = 4", "[monitor]", "[monitor]\ntop_cell_on_16 = false")),
     ],
 )
@@ -175,15 +190,30 @@ def test_a_users_board_gets_a_legible_drawing(changed, name, texts):
 def test_every_microcontroller_has_its_supply_and_a_pico_its_header():
     assert set(CONTROLLERS) == set(MCUS)
     header = CONTROLLERS["pico"].header  # as in the Pico's datasheet
-    assert [header[pin] for pin in (0, 15, 16, 22, 28, "3V3", "VSYS")] == [
-        1,
-        20,
-        21,
-        29,
-        34,
-        36,
-        39,
-    ]
+    expected = {0: 1, 15: 20, 16: 21, 22: 29, 28: 34, "3V3": 36, "VSYS": 39}
+    assert all(header[pin] == f"pin {number}" for pin, number in expected.items())
+
+
+def test_a_nucleos_connector_pins_are_given_as_unconfirmed():
+    page = stored("nucleo-bq76952-16s")
+    places = {row[0] for row in rows(page, "Pin")}
+    assert places == {"PB8 (CN7-2)", "PB9 (CN7-4)", "PG0 (CN9-29)", "PG1 (CN9-30)"}
+    assert "Check them against UM1974" in prose(page) and "coin cell would keep nothing" in prose(
+        page
+    )
+
+
+@pytest.mark.parametrize("name", [C1, "pico-passive-12s"])
+def test_a_pico_2_is_warned_of_its_leaking_inputs(changed, name):
+    page = wiring_page(changed(name, 'mcu = "pico"', 'mcu = "pico2"'))
+    assert "erratum E9" in prose(page)
+    assert all(ohms(row[3]) < 8200 for row in rows(page, "Pin") if "ground" in row[3])
+
+
+def test_the_divider_on_vbus_drains_under_a_milliampere():
+    page = stored("pico-ltc3300-96s")
+    upper, lower = (ohms(part(page, f"{end} resistor of VBUS")[1]) for end in ("Upper", "Lower"))
+    assert 1 + upper / lower == pytest.approx(5, rel=5e-4) and 96 * 4.25 / (upper + lower) < 1e-3
 
 
 def test_the_gates_are_listed_in_the_order_of_the_board_file(changed):
@@ -324,8 +354,9 @@ def test_fewer_cells_on_a_c1_follow_tis_rule_or_the_manuals(changed):
     assert [by_manual[pin] for pin in vc11_to_vc16] == [11, 12, 12, 12, 12, 12]
 
 
-def test_the_chips_trip_levels_are_those_that_it_is_given(capsys):
-    board = load_board(C1)
+@pytest.mark.parametrize("name", [C1, "nucleo-bq76952-16s"])
+def test_the_chips_trip_levels_are_those_that_it_is_given(capsys, name):
+    board = load_board(name)
     settings = front_end_config(board, board.default_cell())["settings"]
     given = {address: bytes.fromhex(data) for address, data in settings}
 
@@ -342,9 +373,9 @@ def test_the_chips_trip_levels_are_those_that_it_is_given(capsys):
         [short_mv / 0.3, 15 * (given[0x9286][1] - 1)],
         [given[0x92B2][0]],
     ]
-    table = rows(stored(C1), "It opens")
+    table = rows(stored(name), "It opens")
     assert [numbers(row[1]) for row in table] == [pytest.approx(row, rel=0.02) for row in expected]
-    assert run(["design", C1]) == 0
+    assert run(["design", name]) == 0
     sheet = capsys.readouterr().out
     assert all(words in sheet for _, words in table)
 

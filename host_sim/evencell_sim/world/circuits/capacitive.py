@@ -38,9 +38,9 @@ class CapacitiveSpec(Spec):
 
     def connections(self, units: int) -> list[str]:
         return [
-            "The module has fused wires of its own to every tap, joined from tap 0 upward",
+            "Join the module's wires from tap 0 upward",
             Connection(
-                "The RUN pin feeds the relay's LED through its resistor",
+                "The pin for RUN feeds the relay's LED through its resistor, and never the RUN pads",
                 "RUN | resistor 330 ohm | diode relay's LED | ground",
             ),
             Connection(

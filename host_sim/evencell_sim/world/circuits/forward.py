@@ -99,7 +99,7 @@ class ForwardSpec(Spec):
         return [
             Connection(
                 "Tap n goes through a filter's inductor to the dot of winding n, and the filter's "
-                "capacitor from there to tap n-1",
+                "capacitor from that dot to tap n-1",
                 "tap n | inductor filter | node A | capacitor filter | tap n-1",
             ),
             Connection(

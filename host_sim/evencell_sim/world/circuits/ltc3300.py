@@ -105,7 +105,7 @@ class Ltc3300Spec(Spec):
                 "Each cell's flyback as in the LTC3300-1's datasheet. A chip's secondary switches "
                 "stand on its own V-: one that is taken to a lower tap would probably destroy the chip",
                 "tap n | winding primary | switch GnP | resistor sense | tap n-1",
-                "top of its reach | winding-back secondary | switch GnS | resistor sense | chip's V-",
+                "top of its reach | winding-back secondary | switch GnS | resistor sense | its V-",
             ),
             *(
                 f"Chip {chip}, on cells {first + 1} to {end}: V- on tap {first}, and each "

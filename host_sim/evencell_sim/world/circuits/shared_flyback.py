@@ -67,11 +67,12 @@ class SharedFlybackSpec(Spec):
         }
 
     def parts(self, units: int) -> list[str]:
-        kind = "self-timed MOSFET" if self.synchronous else f"Schottky diode, {self.diode_v:g} V"
+        kind = (
+            "self-timed MOSFET" if self.synchronous else f"fast diode that drops {self.diode_v:g} V"
+        )
         volts, peak = f"{self.switch_rating_v:g} V", f"{self.peak_a:g} A peak"
-        ratio = (
-            self.turns_ratio
-        )  # the pack's rectifier sees at most a switch's voltage, transformed
+        # The pack's rectifier sees at most a switch's voltage, transformed.
+        ratio = self.turns_ratio
         return [
             Part(
                 1,

@@ -13,16 +13,20 @@ class Controller:
     needs_diode: bool = False  # or USB would feed the supply backwards
     coin_cell_pin: str = ""
     needs_memory_chip: bool = False  # it has no backup RAM, and its disk is unsafe to write
-    header: dict[Pin, int] = field(default_factory=dict)  # the number of each pin, where it has one
+    header: dict[Pin, str] = field(default_factory=dict)  # where each pin lies, if that is known
+    header_doubt: str = ""  # if the maker's manual is not its source
     notes: tuple[str, ...] = ()
+
+    def with_place(self, pin: Pin, label: str) -> str:
+        return f"{label} ({self.header[pin]})" if pin in self.header else label
 
 
 _PICO_ORDER = (
     "0 1 GND 2 3 4 5 GND 6 7 8 9 GND 10 11 12 13 GND 14 15 "
     "16 17 GND 18 19 20 21 GND 22 RUN 26 27 AGND 28 ADC_VREF 3V3 3V3_EN GND VSYS VBUS"
 )
-_PICO_HEADER: dict[Pin, int] = {
-    int(name) if name.isdigit() else name: number
+_PICO_HEADER: dict[Pin, str] = {
+    int(name) if name.isdigit() else name: f"pin {number}"
     for number, name in enumerate(_PICO_ORDER.split(), 1)
 }
 
@@ -44,6 +48,9 @@ CONTROLLERS = {
         "NUCLEO-F413ZH",
         "E5V",
         needs_memory_chip=True,
+        header={"PB8": "CN7-2", "PB9": "CN7-4", "PG0": "CN9-29", "PG1": "CN9-30"},
+        header_doubt="the connectors' pin numbers are from Zephyr's board files. Check them against "
+        "UM1974, ST's manual, and take the other pins' from there",
         notes=(
             "**Unconfirmed:** set its power jumper to E5V. Owners of other Nucleo-144 boards report "
             "that the ST-LINK can then hold the processor in reset, so check that yours starts with "

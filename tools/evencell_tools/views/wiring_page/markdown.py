@@ -23,6 +23,10 @@ def code(text: str) -> str:
     return f"`{one_line(text).replace('`', chr(39))}`"
 
 
+def unconfirmed(reason: str) -> str:
+    return f"**Unconfirmed:** {reason}"
+
+
 def _lines(text: str, width: int) -> list[str]:
     """None of them can be taken for the start of a list."""
     lines = wrap(text, width, break_long_words=False, break_on_hyphens=False)

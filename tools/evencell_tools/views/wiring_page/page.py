@@ -7,7 +7,14 @@ from evencell_sim.errors import InputError
 from evencell_sim.files.balancer import Part
 from evencell_sim.files.catalog import shipped
 from evencell_sim.files.pins import Pin
-from evencell_tools.views.wiring_page.markdown import bullets, code, paragraph, plain, table
+from evencell_tools.views.wiring_page.markdown import (
+    bullets,
+    code,
+    paragraph,
+    plain,
+    table,
+    unconfirmed,
+)
 from evencell_tools.views.wiring_page.section import Section, Wire
 from evencell_tools.views.wiring_page.subject import Subject
 from evencell_tools.views.wiring_page.values import figure
@@ -94,23 +101,25 @@ def _parts(subject: Subject, sections: list[Section]) -> list[str]:
 
 
 def _pins(subject: Subject, sections: list[Section]) -> list[str]:
-    header, label, rows = subject.controller.header, subject.pins.mcu.label, []
+    controller, label, rows = subject.controller, subject.pins.mcu.label, []
     wires_by_pin = _wires_by_pin(subject, sections)
     for pin, wires in wires_by_pin.items():
-        place = f"{label(pin)} (pin {header[pin]})" if pin in header else label(pin)
+        place = controller.with_place(pin, label(pin))
         ends = "; ".join(f"{device}: {wire.end}" for device, wire in wires)
         pull = next((wire.pull for _, wire in wires if wire.pull), "")
         rows.append((place, plain(wires[0][1].signal), plain(ends), pull))
     unused = [f"`{role}`" for role, pin in subject.pins.roles.items() if pin not in wires_by_pin]
+    notes = ["Every pin works at 3.3 V."]
+    if any(pull for *_, pull in rows):
+        notes.append("Pins float during a reset, so put each resistor at the far end of its wire.")
+    if unused:
+        notes.append(f"The board file also names {', '.join(unused)}: leave those open.")
+    if controller.header_doubt:
+        notes.append(f"{unconfirmed(controller.header_doubt)}.")
     return [
-        f"## The {subject.controller.name}'s pins",
+        f"## The {controller.name}'s pins",
         table(("Pin", "Signal", "Goes to", "Resistor"), rows),
-        paragraph(
-            "Every pin works at 3.3 V. Pins float during a reset, so put each resistor at the far "
-            "end of its wire."
-            + f" The board file also names {', '.join(unused)}: leave those open."
-            * bool(unused)
-        ),
+        paragraph(" ".join(notes)),
     ]
 
 

@@ -19,9 +19,7 @@ class Pull:
 HELD_LOW = Pull("4.7 kohm", "ground")
 DESELECTED = Pull("10 kohm", "3.3 V")  # likewise
 I2C_PULL = Pull("2.2 kohm", "3.3 V")  # rises in time for 400 kHz on 160 pF
-MISO_PULL = Pull(
-    "4.7 kohm", "3.3 V"
-)  # Analog Devices' chips have an open drain, and ask for about 5
+MISO_PULL = Pull("4.7 kohm", "3.3 V")  # Analog Devices' open drains ask for about 5 kohm
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ def drawing(subject: Subject, sections: list[Section]) -> str:
         MARGIN,
         48,
         "Nobody has built this, and nothing has run on physical hardware. Wires join only at dots, "
-        "and like names are joined.",
+        "and like blue names are joined.",
     )
     y = power.draw_positive_lead(sheet, subject, 64)
     y = taps.draw(sheet, subject, [box for section in sections for box in section.monitors], y)

@@ -14,8 +14,7 @@ _ROW, _PAD = 22, 6
 
 
 def _label(subject: Subject, pin: Pin) -> str:
-    header, label = subject.controller.header, subject.pins.mcu.label(pin)
-    return f"{label} ({header[pin]})" if pin in header else label
+    return subject.controller.with_place(pin, subject.pins.mcu.label(pin))
 
 
 def _draw_controller(sheet: Sheet, subject: Subject, top: int, bottom: int) -> None:
@@ -39,8 +38,10 @@ def _draw_pin(sheet: Sheet, subject: Subject, wire: Wire, y: int) -> None:
 
 
 def draw(sheet: Sheet, subject: Subject, devices: list[Device], top: int) -> int:
-    numbered = ", with the number of each header pin" * bool(subject.controller.header)
-    y = top = sheet.heading(f"The {subject.controller.name}{numbered}", top)
+    doubt = ", whose connectors' pin numbers are unconfirmed" * bool(
+        subject.controller.header_doubt
+    )
+    y = top = sheet.heading(f"The {subject.controller.name}{doubt}", top)
     users = Counter(wire.pin for device in devices for wire in device.wires)
     shared = [pin for pin, count in users.items() if count > 1]
     levels: dict[Pin, list[int]] = {}

@@ -4,14 +4,14 @@ from evencell_tools.views.wiring_page.drawing.sheet import MARGIN, MONITOR, OTHE
 from evencell_tools.views.wiring_page.drawing.taps import STACK_X
 from evencell_tools.views.wiring_page.kits.bms_c1 import PREDISCHARGE_OHM
 from evencell_tools.views.wiring_page.subject import Subject
-from evencell_tools.views.wiring_page.topics import divider
+from evencell_tools.views.wiring_page.topics.divider import load_divider
 from evencell_tools.views.wiring_page.topics.fuses import main_fuse
 from evencell_tools.views.wiring_page.topics.precharge import resistor_ohm
 from evencell_tools.views.wiring_page.topics.supply import is_fed_by_cells
 from evencell_tools.views.wiring_page.values import ohms
 
 # Along the positive lead.
-_REGULATOR = (170, 300)
+_SUPPLY_PIN_X, _DIODE_X, _STEP_UP, _REGULATOR = 52, 70, (86, 146), (188, 304)
 _CHARGE_X, _COMMON_X, _DISCHARGE_X, _LOAD_X, _TERMINAL_X = 490, 560, 630, 740, 820
 _SHUNT_X = 600
 _DIODE_REACH = 34  # of a body diode's wires, each way from its switch
@@ -51,13 +51,21 @@ def _draw_load_divider(sheet: Sheet, subject: Subject, y: int) -> None:
         return
     sheet.drop(_LOAD_X, y, y + 84, ("resistor", y + 28), ("resistor", y + 68))
     sheet.place("ground", _LOAD_X, y + 84)
-    sheet.text(
-        _LOAD_X + 12, y + 28, divider.upper(subject.board.file.link_divider).replace("ohm +", " +")
-    )
-    sheet.text(_LOAD_X + 12, y + 68, ohms(divider.LOWER_OHM))
+    divider = load_divider(subject)
+    sheet.text(_LOAD_X + 12, y + 28, divider.upper.replace("ohm +", " +"))
+    sheet.text(_LOAD_X + 12, y + 68, divider.lower)
     sheet.dot(_LOAD_X, y + 48)
     sheet.wire((_LOAD_X - 16, y + 48), (_LOAD_X, y + 48))
     sheet.text(_LOAD_X - 20, y + 48, "link_adc", "end signal")
+
+
+def _draw_step_up(sheet: Sheet, y: int, has_diode: bool) -> None:
+    left, right = _STEP_UP
+    sheet.box(left, y - 22, right, y + 22, OTHER)
+    sheet.lines((left + right) // 2, y, ["Step-up", "to 5 V"], "middle")
+    sheet.place("ground", (left + right) // 2, y + 22)
+    sheet.wire((right, y), (_REGULATOR[0], y))
+    sheet.run(_SUPPLY_PIN_X, left, y, *[("diode-back", _DIODE_X)] * has_diode)
 
 
 def _draw_supply(sheet: Sheet, subject: Subject, y: int) -> None:
@@ -74,10 +82,11 @@ def _draw_supply(sheet: Sheet, subject: Subject, y: int) -> None:
     sheet.box(left, y - 22, right, y + 22, OTHER)
     sheet.lines((left + right) // 2, y, lines, "middle")
     sheet.place("ground", (left + right) // 2, y + 22)
-    sheet.run(MARGIN + 40, left, y, *[("diode-back", MARGIN + 66)] * controller.needs_diode)
-    sheet.text(MARGIN + 36, y, controller.supply_pin, "end signal")
+    sheet.text(_SUPPLY_PIN_X - 4, y, controller.supply_pin, "end signal")
     if board.has_front_end and not controller.takes_3v3:
-        sheet.text(MARGIN, y - 18, "by a step-up to 5 V")
+        _draw_step_up(sheet, y, controller.needs_diode)
+    else:
+        sheet.run(_SUPPLY_PIN_X, left, y, *[("diode-back", _DIODE_X)] * controller.needs_diode)
 
 
 def draw_positive_lead(sheet: Sheet, subject: Subject, top: int) -> int:

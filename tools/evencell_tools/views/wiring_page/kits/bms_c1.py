@@ -4,8 +4,8 @@ from evencell.protection.rules import default_rules
 from evencell.settings import Settings
 from evencell_sim.builder.bq76952 import THERMISTOR_PINS, inputs
 from evencell_sim.files.balancer import Part
-from evencell_tools.views.wiring_page.kits.wires import pin_of, unconfirmed, wire_table
-from evencell_tools.views.wiring_page.markdown import bullets, paragraph
+from evencell_tools.views.wiring_page.kits.wires import pin_of, wire_table
+from evencell_tools.views.wiring_page.markdown import bullets, paragraph, unconfirmed
 from evencell_tools.views.wiring_page.section import Device, MonitorBox, Section
 from evencell_tools.views.wiring_page.subject import Subject
 from evencell_tools.views.wiring_page.topics.precharge import RETRY_S
@@ -15,9 +15,9 @@ from evencell_tools.views.wiring_page.values import at_least, at_most, figure, v
 
 _FILES, _MANUAL = "design files", "manual"
 _INPUTS = 16
-_MOST_V, _MOST_A, _SHUNT_MOHM = 60, 100, 0.3
+_MOST_V, _MOST_A, _SHUNT_MOHM = 60, 100, 0.3  # by its manual
 _THERMISTOR_PINS = {"TS1": 13, "TS3": 14}  # of J1; the chip's other two are joined to nothing
-PREDISCHARGE_OHM = 40
+PREDISCHARGE_OHM = 40  # R63
 _PREDISCHARGE_MF = 5  # the load that its schematic allows
 _STANDING_OHM = 4 * PREDISCHARGE_OHM  # such a load settles at 80 %, and the firmware asks for 70
 _GIVE_UP_S = 1  # on a short: the firmware's first look, and the chip's lag before it
@@ -100,10 +100,12 @@ def _notes(subject: Subject) -> str:
             f"no source shows a {controller.name} as this board's master. J2 is the BQ76952's own bus, "
             "and no jumper parts the ESP32 from it. Holding that in reset is surer than erasing it"
         ),
+        "The chip's REG18 enables J2's 3.3 V, which is laid out for 1 A. So that is off while the chip "
+        "is shut down, until button S1 wakes it. USB cannot power the C1",
         "Add no I2C pull-ups: the board has 2.2 kohm on each line",
         "J2's ground is BAT-. Joining it to PACK- as well would short the shunt",
         "The diode keeps USB's 5 V off the C1's 3.3 V. Do not leave it out" * controller.takes_3v3,
-        f"The {controller.name}'s own 3.3 V pin feeds the other 3.3 V chips.",
+        f"The {controller.name}'s own 3.3 V pin feeds the other 3.3 V chips",
         *controller.notes,
         "The wires to J1 pins 3 and 12 lie in parallel with the main cables, so they need their fuses",
         (

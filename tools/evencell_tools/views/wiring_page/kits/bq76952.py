@@ -24,9 +24,9 @@ def _protection(subject: Subject) -> Section:
 
 def _shutdown(subject: Subject) -> Section:
     notes = bullets(
-        "On an empty or a forgotten pack, the firmware shuts the chip down, in place of a `supply_off` "
-        f"pin. That stops the drain only if the chip's REG18 enables the {subject.controller.name}'s "
-        "supply, as it does on the C1",
+        "On an empty or a forgotten pack, the firmware shuts the chip down, so `pins.supply_off` is "
+        "refused. That stops the drain only if the chip's REG18 enables the "
+        f"{subject.controller.name}'s supply, as it does on the C1",
         "The wake button or a charger starts it again. Nothing but that button may be on TS2",
         "**With a charger attached, the chip cannot shut down.** So the board goes on draining a flat "
         "pack that is too cold to charge. Warm that pack, or take the charger off",

@@ -1,8 +1,8 @@
 """TI's BQ76952EVM, from TI's sample program and its answers on its forum."""
 
 from evencell_sim.builder.bq76952 import THERMISTOR_PINS
-from evencell_tools.views.wiring_page.kits.wires import pin_of, unconfirmed, wire_table
-from evencell_tools.views.wiring_page.markdown import bullets, paragraph
+from evencell_tools.views.wiring_page.kits.wires import pin_of, wire_table
+from evencell_tools.views.wiring_page.markdown import bullets, paragraph, unconfirmed
 from evencell_tools.views.wiring_page.section import I2C_PULL, Section
 from evencell_tools.views.wiring_page.subject import Subject
 from evencell_tools.views.wiring_page.topics.supply import supply_pin
@@ -47,7 +47,8 @@ def section(subject: Subject) -> Section:
         "regulator on the cells makes that VSS",
     )
     opening = paragraph(
-        "The BQ76952EVM can stand in for the C1. Less is known of it: its guide was not seen."
+        "The BQ76952EVM can stand in for the C1. This table is not from its user's guide, so "
+        "check each row against that."
     )
     return Section(
         "TI's evaluation board instead", [opening, wire_table("BQ76952EVM", rows), notes]

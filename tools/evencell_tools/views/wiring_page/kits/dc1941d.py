@@ -1,8 +1,8 @@
 """Analog Devices' DC1941D, whose LTC6820 turns SPI into the isoSPI of their demo boards."""
 
 from evencell_sim.files.balancer import Part
-from evencell_tools.views.wiring_page.kits.wires import pin_of, unconfirmed, wire_table
-from evencell_tools.views.wiring_page.markdown import bullets
+from evencell_tools.views.wiring_page.kits.wires import pin_of, wire_table
+from evencell_tools.views.wiring_page.markdown import bullets, unconfirmed
 from evencell_tools.views.wiring_page.section import DESELECTED, MISO_PULL, Device, Section
 from evencell_tools.views.wiring_page.subject import Subject
 

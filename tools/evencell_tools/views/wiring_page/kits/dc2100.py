@@ -2,8 +2,8 @@
 
 from evencell_sim.files.balancer import Part
 from evencell_tools.views.wiring_page.kits import dc1941d
-from evencell_tools.views.wiring_page.kits.wires import unconfirmed, wire_table
-from evencell_tools.views.wiring_page.markdown import bullets, paragraph
+from evencell_tools.views.wiring_page.kits.wires import wire_table
+from evencell_tools.views.wiring_page.markdown import bullets, paragraph, unconfirmed
 from evencell_tools.views.wiring_page.section import Section
 from evencell_tools.views.wiring_page.subject import Subject
 from evencell_tools.views.wiring_page.topics.thermistors import thermistor_part

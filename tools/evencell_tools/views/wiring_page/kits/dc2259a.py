@@ -3,8 +3,8 @@
 from evencell_sim.files.balancer import Part
 from evencell_sim.files.board import LTC6811_SUPPLY_V
 from evencell_tools.views.wiring_page.kits import dc1941d
-from evencell_tools.views.wiring_page.kits.wires import unconfirmed, wire_table
-from evencell_tools.views.wiring_page.markdown import bullets
+from evencell_tools.views.wiring_page.kits.wires import wire_table
+from evencell_tools.views.wiring_page.markdown import bullets, unconfirmed
 from evencell_tools.views.wiring_page.section import MonitorBox, Section
 from evencell_tools.views.wiring_page.subject import Subject
 from evencell_tools.views.wiring_page.topics import ltc6811

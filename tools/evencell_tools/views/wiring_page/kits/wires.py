@@ -4,10 +4,6 @@ from evencell_tools.views.wiring_page.markdown import table
 from evencell_tools.views.wiring_page.subject import Subject
 
 
-def unconfirmed(reason: str) -> str:
-    return f"**Unconfirmed:** {reason}"
-
-
 def pin_of(subject: Subject, role: str) -> str:
     return f"{subject.controller.name} {subject.pins.mcu.label(subject.pins.roles[role])}"
 

@@ -72,7 +72,7 @@ def _parts(subject: Subject, chips: int) -> list[Part]:
             board.cells, "Lower resistor of a tap's divider", ohms(_LOWER_OHM), "0.1 W", tolerance
         ),
         # With the lower resistor it settles in 0.1 ms, well within the balancer's pause.
-        Part(board.cells, "Capacitor across it", "10 nF", "16 V", "10 %"),
+        Part(board.cells, "Capacitor across that lower resistor", "10 nF", "16 V", "10 %"),
         *divider_parts(subject, board.thermistors + 1),
     ]
 
@@ -97,11 +97,13 @@ def sections(subject: Subject) -> list[Section]:
     addresses = [f"{_FIRST_ADDRESS + chip:#x}" for chip in range(chips)]
     ties = ", ".join(f"to {pin} for {at}" for at, pin in zip(addresses, _ADDR_PIN, strict=False))
     blocks = [
-        table(("Input", "Reads", "Above it", "From it to ground"), rows),
+        table(("Input", "Reads", "Above it", "From it to GND"), rows),
         paragraph(f"Tie ADDR {ties}."),
         bullets(
             f"An input sees {figure(subject.cell.max_v / _ratio(subject, 1))} V at most, and must "
             "never pass the chip's 3.3 V supply. Fit each lower resistor before its tap is joined",
+            "Return the lower resistors to the chips' GND, and that to tap 0 by a wire of its own. "
+            "Through the main cable, cell 1 would read that cable's drop too",
             "A cell is the difference of two taps, so the errors grow up the pack: cell "
             f"{board.cells} may read {at_least(1000 * _worst_error_v(subject))} mV wrong. Calibrate "
             "every cell with `evencell config --calibrate-cells`",
@@ -121,8 +123,8 @@ def sections(subject: Subject) -> list[Section]:
                 )
             ],
             branches=[
-                f"tap n | resistor upper | node its AIN | resistor {ohms(_LOWER_OHM)} | ground",
-                "3.3 V | resistor 10 kohm | node its AIN | thermistor 10 kohm | ground",
+                f"tap n | resistor upper | node its AIN | resistor {ohms(_LOWER_OHM)} | its GND",
+                "3.3 V | resistor 10 kohm | node its AIN | thermistor 10 kohm | its GND",
             ],
         )
     ]

@@ -7,7 +7,7 @@ from evencell_sim.files.balancer import Connection, Part
 from evencell_sim.files.board import StageSpec
 from evencell_sim.studies.design import advised_filter_uf
 from evencell_sim.studies.operating import Rig
-from evencell_tools.views.wiring_page.markdown import bullets, paragraph, plain
+from evencell_tools.views.wiring_page.markdown import bullets, code, paragraph, plain, unconfirmed
 from evencell_tools.views.wiring_page.section import (
     DESELECTED,
     HELD_LOW,
@@ -58,12 +58,17 @@ def _stages(subject: Subject, title: str, indices: list[int]) -> Section:
     section, stages = Section(title), [subject.board.stages[index] for index in indices]
     # The first group is the largest. No simulated current is a guide to a circuit of guessed values.
     size = (
-        "its own rated current" if stages[0].spec.guessed else fuse_size(tap_a(subject, indices[0]))
+        "the balancer's rated current"
+        if stages[0].spec.guessed
+        else fuse_size(tap_a(subject, indices[0]))
     )
     by_size: dict[int, list[StageSpec]] = defaultdict(list)
     for stage in stages:
         by_size[stage.units].append(stage)
         section.parts += _stage_parts(subject, stage, size)
+    if guessed := stages[0].spec.guessed:
+        keys = ", ".join(map(code, guessed))
+        section.blocks.append(paragraph(unconfirmed(f"its current. No source measured {keys}.")))
     for units, alike in by_size.items():
         connections = list(alike[0].spec.connections(units))
         if len(stages) > 1 and connections:
@@ -87,7 +92,7 @@ def _gates(subject: Subject) -> list[Device]:
         for channel, pins in subject.pins.channel_pins()
         for pin, signal in zip(pins, channel.signals, strict=False)
     ]
-    return [Device("Balancer", wires, "high turns it on")] * bool(wires)
+    return [Device("Balancer's driver or relay", wires, "high turns it on")] * bool(wires)
 
 
 def _add_ltc3300_chain(subject: Subject, section: Section) -> None:

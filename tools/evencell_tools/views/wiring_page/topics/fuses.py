@@ -22,10 +22,11 @@ def sections(subject: Subject) -> list[Section]:
     board, volts = subject.board, f"{voltage_rating(subject.highest_v)} DC"
     shares_wires = subject.bleeds or subject.kit_balances
     size = fuse_size(tap_a(subject, 0) if shares_wires else 0)
+    name = "Fuse in a tap wire" if shares_wires else "Fuse in a monitor's tap wire"
     breaks = f"breaks {at_least(_short_circuit_a(subject) / 1000)} kA"
     parts = [
         Part(1, "Main fuse", main_fuse(subject), f"{volts}, {breaks}"),
-        Part(board.cells + board.monitors, "Fuse in a monitor's tap wire", size, volts),
+        Part(board.cells + board.monitors, name, size, volts),
     ]
     notes = bullets(
         f"The main fuse goes at the pack's positive end. It must carry {figure(subject.peak_a)} A for "

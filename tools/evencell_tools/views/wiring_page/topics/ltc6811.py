@@ -92,7 +92,8 @@ def _notes(subject: Subject) -> str:
         )
         * bool(own_supply_v(subject, min(sizes))),
         thermistor_words(subject),
-        "Chip 1 takes plain SPI, with ISOMD on its V-",
+        "Chip 1 takes plain SPI, with ISOMD on its V-. That is not isolated, so keep the cable from "
+        "cell 1 to the shunt short: its drop lies between this V- and ground",
         (
             "Each later chip has ISOMD on its VREG. Its port A joins port B of the chip below through "
             "a transformer, with 120 ohm across each port. **Unconfirmed:** the isoSPI values are "

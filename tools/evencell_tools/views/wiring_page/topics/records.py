@@ -31,9 +31,10 @@ def sections(subject: Subject) -> list[Section]:
         )
     elif controller.needs_memory_chip:
         notes.append(
-            f"A {controller.name} has no backup RAM. Add an I2C FRAM, and `[memory]` with "
-            f'`chip = "fram"` to the board file: only that keeps {_KEPT}'
+            f'Add an I2C FRAM, and `[memory]` with `chip = "fram"` to the board file: only that keeps {_KEPT}'
         )
+    if controller.needs_memory_chip:
+        notes.append(f"A {controller.name} has no backup RAM, so a coin cell would keep nothing")
     if pin := controller.coin_cell_pin:
         section.parts.append(Part(1, f"Coin cell on {pin}", "3 V"))
         notes.append(

@@ -27,7 +27,7 @@ def sections(subject: Subject) -> list[Section]:
         * (not board.has_front_end),
         "Plug in the taps, and then join BAT-" * board.has_front_end,
         "Join the pack's positive end, through the main fuse",
-        "Press the wake button" * board.has_front_end,
+        "Press the wake button, which is S1 on the C1" * board.has_front_end,
         "Run `evencell flash`, and then `evencell selftest`",
         "Join the load or the charger last. Take it all apart in the opposite order",
     )

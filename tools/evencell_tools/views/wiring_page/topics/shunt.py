@@ -4,13 +4,13 @@ from evencell_sim.files.balancer import Part
 from evencell_tools.views.wiring_page.markdown import bullets
 from evencell_tools.views.wiring_page.section import I2C_PULL, Device, Section
 from evencell_tools.views.wiring_page.subject import Subject
-from evencell_tools.views.wiring_page.topics.divider import LOWER_OHM, divider_parts, upper
-from evencell_tools.views.wiring_page.values import at_least, figure, ohms, power_rating
+from evencell_tools.views.wiring_page.topics.divider import bus_divider
+from evencell_tools.views.wiring_page.values import at_least, figure, power_rating
 
 
 def sections(subject: Subject) -> list[Section]:
     board, current = subject.board, subject.board.file.current
-    chip, ohm, ratio = current.chip.upper(), current.shunt_mohm / 1000, current.bus_divider
+    chip, ohm, divider = current.chip.upper(), current.shunt_mohm / 1000, bus_divider(subject)
     rating = (
         f"{power_rating(board.file.max_current_a**2 * ohm)}, and "
         f"{at_least(board.peak_current_a**2 * ohm)} W for 10 s"
@@ -26,11 +26,11 @@ def sections(subject: Subject) -> list[Section]:
         Part(1, chip, "fed from 3.3 V, with no shunt of its own"),
     ]
     divided = ""
-    if ratio > 1:
-        parts += divider_parts(subject, "VBUS's divider", ratio, "0.1 %")
+    if divider.ratio > 1:
+        parts += divider.parts("VBUS's divider", subject.highest_v, "0.1 %")
         divided = (
-            f", through {upper(ratio)} with {ohms(LOWER_OHM)} to ground. The pin loads that divider, "
-            f"so trim it until it divides by {ratio:g}"
+            f", through {divider.upper} with {divider.lower} to ground. The pin loads that divider, "
+            f"so trim the upper resistor down until it divides by {divider.ratio:g}"
         )
     notes = bullets(
         f"The shunt lies in the negative lead, and drops {figure(1000 * ohm * board.peak_current_a)} mV "

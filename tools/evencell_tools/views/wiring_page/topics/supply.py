@@ -23,8 +23,8 @@ def diode_parts(subject: Subject) -> list[Part]:
 
 
 def supply_pin(subject: Subject) -> str:
-    pin, header = subject.controller.supply_pin, subject.controller.header
-    return f"{pin} (pin {header[pin]})" if pin in header else pin
+    pin = subject.controller.supply_pin
+    return subject.controller.with_place(pin, pin)
 
 
 def is_fed_by_cells(subject: Subject) -> bool:

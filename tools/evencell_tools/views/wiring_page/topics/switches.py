@@ -4,12 +4,11 @@ from evencell_sim.files.balancer import Part
 from evencell_tools.views.wiring_page.markdown import bullets
 from evencell_tools.views.wiring_page.section import HELD_LOW, Device, Section
 from evencell_tools.views.wiring_page.subject import Subject
-from evencell_tools.views.wiring_page.topics.divider import LOWER_OHM, divider_parts, upper
+from evencell_tools.views.wiring_page.topics.divider import load_divider
 from evencell_tools.views.wiring_page.values import (
     at_most,
     figure,
     mosfet_rating,
-    ohms,
     voltage_rating,
 )
 
@@ -17,7 +16,7 @@ _RATED_DROP_V = 0.04  # across one switch at its rated current, as the simulator
 
 
 def sections(subject: Subject) -> list[Section]:
-    board, ratio = subject.board, subject.board.file.link_divider
+    board, divider = subject.board, load_divider(subject)
     rated_a = board.file.max_current_a
     parts = [
         Part(
@@ -32,15 +31,15 @@ def sections(subject: Subject) -> list[Section]:
             "3.3 V input",
             voltage_rating(subject.highest_v),
         ),
-        *divider_parts(subject, "the load's divider", ratio, "1 %"),
+        *divider.parts("the load's divider", subject.highest_v, "1 %"),
     ]
     notes = bullets(
         "The two switches lie back to back in the positive lead. The charge switch's body diode "
         "points to the load, and the discharge switch's to the cells. A high pin closes each",
-        f"Each loses up to {figure(_RATED_DROP_V * rated_a, 2)} W at {rated_a:g} A. The simulator "
-        "assumes a heat sink on which that warms it by 50 K",
-        f"`link_adc` reads the load's side through {upper(ratio)}, with {ohms(LOWER_OHM)} to ground. "
-        f"That divides by {ratio:g}, and gives {figure(subject.highest_v / ratio)} V at most",
+        f"Each loses up to {figure(_RATED_DROP_V * rated_a, 2)} W at {rated_a:g} A, which is "
+        "`max_current_a`. The simulator assumes a heat sink on which that warms it by 50 K",
+        f"`link_adc` reads the load's side through {divider.upper}, with {divider.lower} to ground. "
+        f"That divides by {divider.ratio:g}, and gives {figure(subject.highest_v / divider.ratio)} V at most",
     )
     drivers = [
         subject.wire(role, f"{role} input", HELD_LOW)
