@@ -402,7 +402,7 @@ def test_a_front_end_has_no_switch_pins_and_no_parts_that_its_kit_has():
         (C1, ("[monitor]", "[monitor]\ncrc = true"), "starts without CRC"),
         (C1, ("max_current_a = 70", "max_current_a = 120"), "100 A at most"),
         ("pico-dc2259a-12s", ("cells = 12", "cells = 4"), "needs 11 V"),
-        ("pico-dc2100-12s", ("cells = 12", "cells = 8"), "takes 8 cells"),
+        ("pico-dc2100-12s", ("panasonic-18650pf", "lfp-280ah"), "needs 3.2 V a cell"),
         ("pico-passive-12s", ("cells = 12", "cells = 20"), "refuses this board: link_divider"),
         ("pico-ltc3300-96s", (), "one Pico serves 24 cells at most"),
     ],

@@ -10,7 +10,6 @@ from evencell_tools.views.wiring_page.topics.thermistors import thermistor_part
 from evencell_tools.views.wiring_page.values import figure, span
 
 # From the demo manual.
-_CELLS = 12
 _CELL_V = (3.2, 4.5)  # as shipped
 _FIRMWARE = "the maker's firmware"
 
@@ -31,8 +30,6 @@ def _rows(subject: Subject) -> list[tuple[str, str, str]]:
 
 def _warnings(subject: Subject) -> list[str]:
     cell, cells, warnings = subject.cell, subject.board.cells, []
-    if cells != _CELLS:
-        warnings.append(f"No source says how a DC2100B takes {cells} cells in place of {_CELLS}")
     if cell.max_v > _CELL_V[1]:
         warnings.append(
             f"A DC2100B takes {_CELL_V[1]:g} V a cell, and these reach {figure(cell.max_v)} V"
