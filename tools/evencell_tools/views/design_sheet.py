@@ -5,6 +5,7 @@ from math import floor
 from evencell.protection.rules import default_rules
 from evencell.settings import Settings
 from evencell_hal.records import FULL_U16, Gates
+from evencell_sim.builder.bq76952 import backstop, backstop_delays_s
 from evencell_sim.builder.firmware import configure
 from evencell_sim.files.board import LTC6811_SUPPLY_V, Board
 from evencell_sim.files.cell import CellType
@@ -128,9 +129,27 @@ def _limit_figures(board: Board, cell: CellType) -> dict[str, str]:
         each = min(board.monitor_cells)
         figures["Monitor's supply"] = (
             f"{each} cells can fall to {each * cell.min_v:.1f} V, and an LTC6811 needs "
-            f"{LTC6811_SUPPLY_V:g} V: give it its own supply"
+            f"{LTC6811_SUPPLY_V:g} V: give it its own supply, at or above the top cell's "
+            f"{each * cell.max_v:.1f} V as well"
         )
     return figures
+
+
+def backstop_figures(board: Board, cell: CellType) -> dict[str, str]:
+    """Where a BQ76952 trips by itself."""
+    levels = backstop(board, cell)
+    over_s, under_s, charge_s, discharge_s, heavy_s, short_s, silent_s = backstop_delays_s(
+        board, cell
+    )
+    return {
+        "Over-voltage": f"{levels.over_v:.2f} V on a cell, for {over_s:.2g} s",
+        "Under-voltage": f"{levels.under_v:.2f} V on a cell, for {under_s:.2g} s",
+        "Charge current": f"{levels.charge_a:.0f} A for {charge_s:.2g} s",
+        "Discharge current": f"{levels.discharge_a:.0f} A for {discharge_s:.2g} s",
+        "Heavy discharge": f"{levels.heavy_a:.0f} A for {1000 * heavy_s:.0f} ms",
+        "Short circuit": f"{levels.short_a:.0f} A for {1e6 * short_s:.0f} us",
+        "Silent firmware": f"{silent_s:g} s",
+    }
 
 
 def design_sheet(board: Board, cell: CellType) -> dict[str, dict[str, str]]:
@@ -139,6 +158,10 @@ def design_sheet(board: Board, cell: CellType) -> dict[str, dict[str, str]]:
         title = f"Between groups: {board.stages[-1].spec.label}"
         sheet[title] = stage_figures(Rig(board, cell, len(board.stages) - 1))
     sheet["The cell's limits"] = _limit_figures(board, cell)
+    if board.has_front_end:
+        sheet[f"Where the {board.file.monitor.kind.label} trips by itself"] = backstop_figures(
+            board, cell
+        )
     pack_wh = board.cells * cell.capacity_ah * cell.ocv_v[len(cell.ocv_v) // 2]
     sheet["What the pack needs"] = {
         "10 % in 4 hours": f"{rating_w(pack_wh):.1f} W for {pack_wh:.0f} Wh"
