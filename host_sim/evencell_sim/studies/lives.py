@@ -150,7 +150,7 @@ def draw_kit_life(seed: int) -> Scenario:
     (board, kind, cells), random = KIT_LIVES[index], Random(f"kit life {seed}")
     keys = _solar(random, turn, _KIT_SOLAR_SIZE) if kind == "solar" else KINDS[kind](random, turn)
     usual = load_scenario(f"life-{kind}")
-    data = usual.file.model_dump(exclude_unset=True) | {
+    data: dict[str, Any] = usual.file.model_dump(exclude_unset=True) | {
         "board": board,
         "cells": cells,
         "seed": seed,

@@ -15,7 +15,7 @@ def test_a_full_charge_and_discharge_give_what_they_give_without_the_chips(name)
     steps = [
         f"Charge at C/2 until {cell.full_v} V",
         f"Hold at {cell.full_v} V until C/20",
-        f"Discharge at C/2 until {cell.empty_v + 0.3:.1f} V",
+        f"Discharge at C/2 until {cell.empty_v + 0.1:.1f} V",
     ]
     scenario = load_scenario({"board": name, "steps": steps, "step_s": 10}, pack={"soc_pct": 30})
     result, host = simulate(scenario, target="drivers"), simulate(scenario)

@@ -180,9 +180,9 @@ def _rename_variables(tree: ast.Module) -> None:
         definition.name = short.get(definition.name, definition.name)
 
 
-def shorten(tree: ast.Module, places: Places) -> None:
+def shorten(tree: ast.Module, places: Places | None = None) -> None:
     """An attribute keeps its name if a string spells it, as one for `getattr` may; keys aside."""
-    _rename_attributes(tree, set(spelt(walk(tree))), places)
+    _rename_attributes(tree, set(spelt(walk(tree))), places or attribute_places(tree))
     _rename_variables(tree)
 
 
