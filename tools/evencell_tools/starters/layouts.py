@@ -60,7 +60,7 @@ def _balancer_table(model: Board, units: int) -> dict[str, Any]:
     if isinstance(first.spec, Ltc3300Spec) and units != first.units:
         table.pop("chips", None)
         # Unless told, the firmware takes six cells to have two chips, as a DC2100 does.
-        if units == _LTC3300_CELLS and not model.relays_balancer:
+        if units == _LTC3300_CELLS:
             table["chips"] = 1
     return table
 
@@ -89,6 +89,8 @@ def remade(board: Board, keys: dict[str, Any]) -> Board:
 def laid_out(model: Board, sizes: list[int]) -> Board:
     """`model` for groups of these sizes, with no pins for its gates yet."""
     file, cells, units = model.file, sum(sizes), model.stages[0].units
+    if model.relays_balancer:
+        raise InputError(f"a DC2100 is wired for {model.cells} cells")
     keys: dict[str, Any] = {
         "cells": cells,
         "group_cells": sizes[0] if len(sizes) > 1 else None,

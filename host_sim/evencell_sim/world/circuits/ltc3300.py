@@ -10,7 +10,7 @@ and switching losses.
 
 from collections.abc import Iterator
 from itertools import pairwise
-from math import log1p
+from math import ceil, log1p
 from random import Random
 from typing import Annotated, Any
 
@@ -70,8 +70,8 @@ class Ltc3300Spec(Spec):
         return [Channel("ltc3300", tuple(f"cell{n + 1}" for n in range(*run))) for run in runs]
 
     def scaled(self, ratio: float) -> dict[str, float]:
-        """Rounded up, so that no chip gets more cells than it had."""
-        return {"chips": -int(-self.chips * ratio // 1)} if self.chips else {}
+        """Rounded up, so that no chip gets more cells than it had; but not by a float's error."""
+        return {"chips": ceil(round(self.chips * ratio, 6))} if self.chips else {}
 
     def parts(self, units: int) -> list[str]:
         sizes = self.chip_cells(units)
