@@ -35,6 +35,13 @@ class Balancer:
         self.expected_ma: list[int] | None = None  # into each cell; None while idle
         self.dead = [False] * config["cells"]  # cells whose channel is not to be used
         self.alone = -1  # a cell whose neighbours are paused, so that its channel can be checked
+        # Cells with a tap that other channels' currents also take: those too must then pause.
+        self.crowded = [
+            stage.first + unit
+            for stage in self.stages
+            for unit in stage.converter.beside_returns(len(self.stages) > 1)
+            if stage.view.span == 1
+        ]
         self.hold_ms = _WARM_UP_MS  # the policies are set aside for this long
         self._pulse_ms = 0
         self.hold_charger = False
@@ -142,6 +149,9 @@ class Balancer:
         view, span = stage.view, stage.view.span
         self._observe(stage)
         want = stage.want
+        if self.alone in self.crowded and stage.first - 1 <= self.alone <= stage.end:
+            own = self.alone - stage.first if span == 1 else -1
+            want = [effort if unit == own else 0.0 for unit, effort in enumerate(want)]
         if stage.converter.selects and span == 1 and (self.alone >= 0 or any(self.dead)):
             want = list(want)
             for index in range(stage.first, stage.end):

@@ -60,6 +60,10 @@ class Converter:
         taking = self.drive([1.0] + rest, view, scratch)
         return giving[1] - giving[0], taking[0] - taking[1], giving[1]
 
+    def beside_returns(self, in_group: bool) -> list[int]:
+        """The units that have a tap on which the currents of other channels, or groups, return."""
+        return [0, self.units - 1] if in_group and self.selects else []
+
     def lane(self, unit: int, giving: bool) -> int:
         """Transfers with the same lane share hardware, and so must take turns."""
         return 0

@@ -28,6 +28,9 @@ class Ltc3300(Converter):
         least_v = spec.get("least_cell_v")
         self._least_mv = 1000 * least_v + _TIMING_MARGIN_MV if least_v else 0
 
+    def beside_returns(self, in_group: bool) -> list[int]:
+        return self._ends[:-2] + [end - 1 for end in self._ends[1:-1]]
+
     def lane(self, unit: int, giving: bool) -> int:
         return unit
 

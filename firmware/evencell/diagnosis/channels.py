@@ -1,7 +1,8 @@
 """Finds a dead balancer channel: a working one moves its cell's reading while it runs.
 
 The reading moves by the cell's own current through the cell, and by the current in each of its two
-tap wires. It shares those with its neighbours, so now and then they are paused for a scan.
+tap wires. It shares those with its neighbours, so now and then they are paused for a scan. So is
+every channel whose current returns to the stack through one of those taps.
 """
 
 from evencell.balancer.balancer import Balancer
@@ -57,13 +58,16 @@ class ChannelCheck:
         if balancer.alone >= 0:  # it has had its turn, even if it then ran too gently to be judged
             self._waits[balancer.alone] = 0
         for index, cell_ma in enumerate(expected_ma):
-            if abs(cell_ma) < least_ma or not balancer.drives(index, cell_ma):
+            is_gentle = abs(cell_ma) < (self._least_ma if index == balancer.alone else least_ma)
+            if is_gentle or not balancer.drives(index, cell_ma):
                 continue
             lift_mv = sample.live_mv[index] - sample.cell_mv[index]
             shares = around_ma[index] / cell_ma, around_ma[index + 2] / cell_ma
-            alone = index == balancer.alone or max(max(shares), -min(shares)) < _IDLE_SHARE
+            is_hidden = index in balancer.crowded and index != balancer.alone
+            is_quiet = max(max(shares), -min(shares)) < _IDLE_SHARE
+            alone = index == balancer.alone or (is_quiet and not is_hidden)
             self._waits[index] = 0 if alone else min(self._waits[index] + 1, _LATER_SCANS)
-            if max(shares) < _IDLE_SHARE:
+            if max(shares) < _IDLE_SHARE and not is_hidden:
                 self._judge(index, lift_mv / cell_ma, abs(cell_ma), alone)
             votes, waits = self._votes[index], self._waits[index]
             cleared_at = 0 if index == balancer.alone or waits >= _FIRST_SCANS else _UNTRIED_VOTES

@@ -37,7 +37,7 @@ class WiredTarget(LinkedTarget):
         if self.board.error:
             raise LinkError(f"wired: the firmware failed: {self.board.error!r}")
         self._asked_ms += elapsed_ms
-        if self._asked_ms >= 1000 or not (drive.charge_on and drive.discharge_on):
+        if self._asked_ms >= 1000 or known.starting or not (drive.charge_on and drive.discharge_on):
             self._asked_ms, status = 0, self.status()
             known.starting, known.balanced = status["starting"], status["balanced"]
             known.event_count = status["event_count"]

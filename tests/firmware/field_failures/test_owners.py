@@ -83,6 +83,18 @@ def test_unequal_tap_wires_make_no_channel_look_dead_and_hide_none(taps_mohm):
         assert result.status["faults"] == [["channel_dead", "warning", 12]]
 
 
+@pytest.mark.parametrize("cell", [5, 9, 13])
+def test_a_dead_channel_is_found_where_other_currents_return_through_its_tap(cell):
+    result = case(
+        "own-sense-wires",
+        sensors={"tap_resistance_ohm": 0.02},
+        steps=["Rest for 4 minutes"],
+        pack={"soc_pct": [5, 11, 8, 14, 13, 6, 7, 9] * 2},
+        fault=[{"kind": "dead-channel", "cell": cell}],
+    )
+    assert result.status["faults"] == [["channel_dead", "warning", cell]]
+
+
 def test_a_channel_that_works_again_is_used_again():
     fault = {"kind": "dead-channel", "cell": 2, "for_s": 600}
     result = simulate("demo", steps=["Rest for 3 hours"], step_s=10, fault=[fault])

@@ -19,6 +19,7 @@ BOARDS = [
     "pico-multi-flyback-3m",
     "pico-passive-12s",
     "pico-ltc3300-12s",
+    "pico-bq76952-switched-16s",
 ]
 BRIDGE = {"modules_per_winding": 2, "leakage_nh": [310.0, 320.0]}
 
