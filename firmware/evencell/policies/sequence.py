@@ -6,6 +6,9 @@ from evencell_hal.compat import const
 
 _QUIET_HOURS = const(100)  # under C/100, the pack rests
 _EQUAL_MV = const(30)
+# A module that is not near gassing was not full, whatever it read: the charge must go on.
+_UNFILLED_PCT = const(5)
+_RELAXED_MS = const(60000)
 _LONGEST_MS = const(43200000)  # an equalisation that has not ended in 12 hours never will
 
 
@@ -57,6 +60,9 @@ class Sequence:
             return "idle"
         if phase == "idle" and self._phase_ms > 10000 and high_mv - low_mv > 2 * _EQUAL_MV:
             return "equalise"
+        if self._policy.hold_charger and self._phase_ms > _RELAXED_MS:
+            if max(view.soc_pct) < view.cell.gassing_pct - _UNFILLED_PCT:
+                return "idle"
         if phase == "equalise":
             if high_mv - low_mv <= _EQUAL_MV and (low_mv >= full_mv - _EQUAL_MV or not mains):
                 return "trickle" if mains else "stopped"  # the stack cannot charge itself

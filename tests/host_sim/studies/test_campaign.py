@@ -32,6 +32,7 @@ HARD_CASES = {
     7599: "an over-current through a reversed shunt",
     10368: "an offset that a frozen monitor holds",
     12262: "an inverter that takes 0 A for no limit",
+    15290: "a half-empty module that reads full for a while",
 }
 
 

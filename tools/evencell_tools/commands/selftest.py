@@ -4,6 +4,8 @@ import click
 
 from evencell_tools.commands import options
 
+_ROUND_S = 4  # whole seconds that are sure to hold a round of the slow checks
+
 
 @click.command("selftest")
 @options.port
@@ -25,8 +27,11 @@ def command(port: str | None, pulse: bool) -> int:
 
     with open_board(port) as link:
         link.ask("PULSE")  # holds the balancer off
-        sleep(2.5)  # for one whole round of the slow checks
         status = link.ask_json("STATUS")
+        began_s = status["time_s"]  # by the board's clock, since an emulated one may be slow
+        while 0 <= status["time_s"] - began_s < _ROUND_S:
+            sleep(0.5)
+            status = link.ask_json("STATUS")
         if not all([passes(check) for check in sensor_checks(status)]):
             click.echo("Mend these first. No balancer channel was pulsed.")
             return 1

@@ -1,11 +1,10 @@
-"""A Raspberry Pi Pico in rp2040py, stepped by the caller."""
+"""A Raspberry Pi Pico in rp2040py, helped by Unicorn, and stepped by the caller."""
 
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from evencell_sim.errors import InputError
-from evencell_sim.virtual.chips.ltc6804 import Dc2100Monitor
 from evencell_sim.virtual.emulators.heap import Heap, HeapUse
 from evencell_sim.virtual.emulators.i2c_bus import I2cBus
 from evencell_sim.virtual.emulators.mcu import NEEDS_EXTRA, EmulatedMcu
@@ -17,6 +16,8 @@ _FLASH_ADDRESS = 0x10000000
 _RAM_ADDRESS, _WATCHDOG, _WATCHDOG_LOAD = 0x20000000, 0x40058, 0x04
 _UF2_HEAD_BYTES, _RP2040_FAMILY = 32, (0xE48BFF56).to_bytes(4, "little")  # the head's last word
 _GARBAGE_BYTES = 4096  # more than the interpreter ever frees at once without collecting
+_STEP_NS = 5_000_000
+_SHORTEST_STINT_NS, _LONGEST_STINT_NS = 2000, 16000  # a few accesses to a peripheral, and many
 _FS_OFFSET, _FS_BLOCKS, _BLOCK_BYTES = 0xA0000, 352, 4096
 
 
@@ -58,6 +59,8 @@ class Pico(EmulatedMcu):
             from rp2040py.boards import BoardSpec
             from rp2040py.device.base_device import BaseDevice
 
+            from evencell_sim.virtual.emulators.pico_sprint import Sprinter
+
             _empty_disk()
         except ImportError:
             raise InputError(NEEDS_EXTRA) from None
@@ -67,6 +70,8 @@ class Pico(EmulatedMcu):
         if files:
             self.put(files)
         self.mcu.core.pc = _FLASH_ADDRESS
+        self._sprinter, self._stint_ns = Sprinter(self.mcu), _SHORTEST_STINT_NS
+        self.counts_cycles = False  # which is exact, and slow
         self._brake = self.mcu.clock.create_alarm(self._device.simulator.stop)
         # rp2040py answers every USB read at once, with an empty packet if need be, and those
         # interrupts take most of the processor. A real host is silent until it has data.
@@ -111,6 +116,7 @@ class Pico(EmulatedMcu):
         from rp2040py.device.base_device import ResetCause
 
         self._device.hard_reset(cause=ResetCause.POWER_ON)
+        self._sprinter.forget_code()
         self._to_board.clear()
         self._held = None
         self.on_outputs()
@@ -144,16 +150,35 @@ class Pico(EmulatedMcu):
             self.on_feed()
 
     def step(self) -> None:
-        """Run for 5 ms, of the board's time or of ours, whichever ends first."""
+        """Run for 5 ms at most. A PIO that is running needs rp2040py for every instruction."""
         if self._link_adc:
             channel, wiring = self._link_adc
             self.mcu.adc.channel_values[channel] = wiring.link_u16() >> 4
         if self._held and self._to_board and self._device.cdc._initialized:
             self._hold_read(*self._held)
-        self._device.simulator.stopped = False
-        self._brake.schedule(5_000_000)
-        self._device.simulator._execute_batch()
+        if self.counts_cycles or not all(pio.stopped for pio in self.mcu.pio):
+            self._interpret(_STEP_NS)
+        else:
+            self._alternate(self.mcu.clock.nanos + _STEP_NS)
         self._after_step()
+
+    def _interpret(self, time_ns: float) -> None:
+        self._device.simulator.stopped = False
+        self._brake.schedule(time_ns)
+        self._device.simulator._execute_batch()
+
+    def _alternate(self, end_ns: float) -> None:
+        """rp2040py runs for longer each time that Unicorn has at once had to hand back."""
+        clock, core = self.mcu.clock, self.mcu.core
+        while clock.nanos < end_ns and all(pio.stopped for pio in self.mcu.pio):
+            if core.waiting:
+                self._brake.schedule(end_ns - clock.nanos)
+                clock.tick(clock.nanos_to_next_alarm)
+                continue
+            self._interpret(self._stint_ns)
+            if self._sprinter.can_run and clock.nanos < end_ns:
+                longer_ns = min(2 * self._stint_ns, _LONGEST_STINT_NS)
+                self._stint_ns = _SHORTEST_STINT_NS if self._sprinter.run(end_ns) else longer_ns
 
     def step_exactly(self, cycles: int = 20_000) -> None:
         """Far slower than `step`, in which PIO gets only one cycle for each instruction."""
@@ -175,8 +200,6 @@ class Pico(EmulatedMcu):
 
     def connect(self, wiring: Wiring, spec: dict[str, Any]) -> None:
         self._link_adc = (spec["link_adc"] - 26, wiring) if "link_adc" in spec else None
-        if isinstance(wiring.chain, Dc2100Monitor):  # rp2040py's SPI takes no time
-            wiring.chain.checks_i2c_rate = False
         self._connect_i2c(wiring, self.mcu.i2c[spec["i2c"]])
         if not wiring.spi:
             return
@@ -198,22 +221,35 @@ class Pico(EmulatedMcu):
 
         for pin, device in wiring.spi.items():
             self.mcu.gpio[pin].add_listener(follow(device))
-        spi.on_transmit = lambda byte: spi.complete_transmit(
-            selected[0].transfer(byte) if selected else 0xFF
-        )
 
-    @staticmethod
-    def _connect_i2c(wiring: Wiring, i2c: Any) -> None:
+        def transmit(byte: int) -> None:
+            self._wait_for_wire(8 / spi.clock_frequency)
+            spi.complete_transmit(selected[0].transfer(byte) if selected else 0xFF)
+
+        spi.on_transmit = transmit
+
+    def _wait_for_wire(self, time_s: float) -> None:
+        """rp2040py's buses take no time. MicroPython waits for each byte, awake."""
+        self.mcu.core.cycles += round(time_s * CLOCK_HZ)
+        self.mcu.clock.tick(time_s * 1e9)
+
+    def _connect_i2c(self, wiring: Wiring, i2c: Any) -> None:
         bus = I2cBus(wiring.i2c)
+
+        def after_a_byte(answer: Any) -> Any:
+            self._wait_for_wire(9 * (i2c.scl_low_period + i2c.scl_high_period) / CLOCK_HZ)
+            return answer
 
         def write(byte: int) -> None:
             bus.write(byte)
-            i2c.complete_write(True)
+            i2c.complete_write(after_a_byte(True))
 
         def stop() -> None:
             bus.stop()
             i2c.complete_stop()
 
-        i2c.on_connect = lambda address, mode: i2c.complete_connect(bus.start(address))
-        i2c.on_read_byte = lambda ack: i2c.complete_read(bus.read())
+        i2c.on_connect = lambda address, mode: i2c.complete_connect(
+            after_a_byte(bus.start(address))
+        )
+        i2c.on_read_byte = lambda ack: i2c.complete_read(after_a_byte(bus.read()))
         i2c.on_write_byte, i2c.on_stop = write, stop

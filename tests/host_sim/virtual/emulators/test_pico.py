@@ -220,3 +220,25 @@ def test_the_modules_can_be_tried_at_the_prompt_and_tracebacks_name_their_lines(
     number = 1 + next(n for n, line in enumerate(lines) if 'spec["capacity_mah"]' in line)
     assert f'File "evencell/cell.py", line {number}'.encode() in pico.received
     assert pico.received.count(b"Traceback") == 1
+
+
+TIMED = b"""
+import time
+time.sleep_ms(300)
+began_us, numbers, total = time.ticks_us(), list(range(50)), 0.0
+for count in range(500):
+    total += max(numbers[: count % 20 + 1]) / 7
+print(time.ticks_diff(time.ticks_us(), began_us), total, "END")
+"""
+
+
+def test_unicorn_gives_the_answer_and_about_the_time_that_counting_cycles_does():
+    answers = []
+    for counts_cycles in (False, True):
+        pico = Pico(UF2, {"main.py": TIMED})
+        pico.run(0.25)
+        pico.counts_cycles = counts_cycles
+        run_until(pico, lambda pico=pico: b"END" in pico.received, 1)
+        answers.append(pico.received.split())
+    assert answers[0][1] == answers[1][1]
+    assert int(answers[0][0]) == pytest.approx(int(answers[1][0]), rel=0.05)
