@@ -43,12 +43,17 @@ class Protection:
         self._events = events
         self._levels = [0] * len(rules)  # each rule's value, times its sign
         self._calm_ms = 0
+        # A peak in either direction heats the same cells and switches.
+        self._heating = self.rule("charge_current"), self.rule("discharge_current")
+        self._heat_ms = 0
         self._booting = self.doubts_readings = True
 
     def check(self, elapsed_ms: int) -> int:
         """Return the bits of everything that is barred."""
         readings, levels = self._readings, self._levels
         self._measure()
+        if self._heat_ms:
+            self._heat_ms = max(0, self._heat_ms - elapsed_ms // _COOLING_SLOWNESS)
         barred = index = 0
         self.doubts_readings = False
         for rule in self.rules:
@@ -134,6 +139,10 @@ class Protection:
             return
         if level > rule.trip:
             rule.timer_ms = count_up(rule.timer_ms, elapsed_ms)
+            if rule in self._heating:
+                self._heat_ms = rule.timer_ms = max(
+                    rule.timer_ms, min(self._heat_ms, rule.delay_ms)
+                )
             at_once = self._booting and rule.bars != EVERYTHING and rule.ends < LATCHES
             # A reversed shunt hid the start of a breach, so what is left of the delay is halved.
             if rule.timer_ms >= rule.delay_ms >> self._readings.sign_in_doubt or at_once:

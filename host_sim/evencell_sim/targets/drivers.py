@@ -22,7 +22,7 @@ class DriversTarget(Target):
 
     def __init__(self, scenario: Scenario) -> None:
         self.board, wired = SimulatedBoard(scenario), scenario.board
-        self._tick_ms, self._counts_ticks = wired.file.tick_ms, wired.relays_balancer
+        self._tick_ms, self._counts_ticks = wired.file.tick_ms, not wired.has_front_end
         self._moment_ms = _FRONT_END_MOMENT_MS if wired.has_front_end else _MOMENT_MS
         self._hal: Any = None
         self._ticked_s, self._unsettled_ms = 0.0, 0
@@ -34,7 +34,7 @@ class DriversTarget(Target):
     def tick(self, sample: Sample, elapsed_ms: int) -> Drive:
         board, clock = self.board, self.board.peripherals
         if self._hal and self._counts_ticks and elapsed_ms <= 1000:
-            # This driver moves from one thermistor to the next by ticks.
+            # These drivers read their thermistors every so many ticks.
             for _ in range(elapsed_ms // self._tick_ms - 1):
                 self._let_pass(self._tick_ms)
                 self._hal.sample()

@@ -55,3 +55,8 @@ def test_bleeding_a_nearly_full_pack_under_charge_keeps_to_the_heat_limit(soc_pc
 @pytest.mark.long
 def test_the_campaign_fails_with_a_protection_broken(rule):
     assert any(run_case((seed, (rule,))) for seed in range(400))
+
+
+@pytest.mark.slow
+def test_a_peak_of_discharge_straight_after_one_of_charge_gets_less_time():
+    assert run_kit_case(17048) == []

@@ -14,9 +14,11 @@ from unicorn import arm_const as arm
 _INSTRUCTION_CYCLES = 1.62
 # How far a run got before it met a peripheral is not known, and is taken as half. So runs start
 # short, and double while they meet none.
-_SHORTEST_RUN, _LONGEST_RUN = 256, 16384
+_SHORTEST_RUN, _LONGEST_RUN = 256, 4096
 _CYCLE_NS = 8
 _FLASH_ADDRESS, _RAM_ADDRESS, _SIO_ADDRESS = 0x10000000, 0x20000000, 0xD0000000
+_TIMER_ADDRESS, _TIMER_LOW_WORD = 0x40054000, 0x28
+_LOOK_CYCLES = 125  # a busy wait is sped up, so that each look at the timer finds it moved on
 _PAGE_BYTES = 0x1000
 _NOWHERE = 0xFFFFFFFE  # an address at which no run ends
 _SEV, _WFE, _WFI = 0xBF40, 0xBF20, 0xBF30
@@ -43,8 +45,11 @@ class Sprinter:
         ):
             start = ctypes.addressof(ctypes.c_char.from_buffer(memory))
             self._cpu.mem_map_ptr(address, memory.nbytes, UC_PROT_ALL, start)
-        # The divider and the locks are used too often to be worth a change of emulator.
+        # The divider, the locks and the timer are used too often to be worth a change of emulator.
         self._cpu.mmio_map(_SIO_ADDRESS, _PAGE_BYTES, self._read_sio, None, self._write_sio, None)
+        self._cpu.mmio_map(
+            _TIMER_ADDRESS, _PAGE_BYTES, self._read_timer, None, self._write_timer, None
+        )
 
     @property
     def can_run(self) -> bool:
@@ -67,7 +72,7 @@ class Sprinter:
                 has_stopped = True
             place = cpu.reg_read(arm.UC_ARM_REG_PC)
             has_stopped = has_stopped or self._mcu.read_uint16(place - 2) in (_WFE, _WFI)
-            self._pass(count / 2 if has_stopped else count)
+            self._pass(round(_INSTRUCTION_CYCLES * (count / 2 if has_stopped else count)))
             count = min(2 * count, _LONGEST_RUN)
         *registers, core.apsr, core.pm = cpu.reg_read_batch(_REGISTERS)
         for index, value in enumerate(registers):
@@ -83,8 +88,7 @@ class Sprinter:
             self._core.registers[_PC] = place - 2
             self._core.event_registered |= self._mcu.read_uint16(place - 4) == _SEV
 
-    def _pass(self, instructions: float) -> None:
-        cycles = round(instructions * _INSTRUCTION_CYCLES)
+    def _pass(self, cycles: int) -> None:
         self._core.cycles += cycles
         self._mcu.clock.tick(cycles * _CYCLE_NS)
 
@@ -93,3 +97,11 @@ class Sprinter:
 
     def _write_sio(self, cpu: Any, offset: int, size: int, value: int, _: None) -> None:
         self._mcu.sio.write_uint32(offset, value)
+
+    def _read_timer(self, cpu: Any, offset: int, size: int, _: None) -> int:
+        if offset == _TIMER_LOW_WORD:
+            self._pass(_LOOK_CYCLES)
+        return int(self._mcu.read_uint32(_TIMER_ADDRESS + offset))
+
+    def _write_timer(self, cpu: Any, offset: int, size: int, value: int, _: None) -> None:
+        self._mcu.write_uint32(_TIMER_ADDRESS + offset, value)
