@@ -39,6 +39,8 @@ class Account:
         for stock in (start, now):
             doubts_pct = stock.near_pct if self._one_rest else stock.far_pct
             allowed += doubts_pct[worst] + doubts_pct[typical]
+        if self._one_rest:  # a curve's error cancels only between places that are equally steep
+            allowed += abs(start.curve_pct(worst) - now.curve_pct(worst))
         allowed += max((1 - _MOST_MOVE) * typical_pct, (1 - _LEAST_SHARE) * typical_pct)
         balancing_pct = now.balancing_pct - start.balancing_pct
         winding_pct = self._winding_pct_h * (now.time_s - start.time_s) / 3600

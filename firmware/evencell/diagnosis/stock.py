@@ -36,3 +36,7 @@ class Stock:
             self.near_pct.append(cell.doubt_pct(ocv_mv, error_mv + cell.full_mv * _MONITOR_SHARE))
             self.far_pct.append(cell.doubt_pct(ocv_mv, error_mv + cell.full_mv * _CURVE_SHARE))
         return len(self.soc_pct) == len(readings.cell_mv)
+
+    def curve_pct(self, index: int) -> float:
+        """How far the error of a cell's curve alone may move its SOC."""
+        return self.far_pct[index] - self.near_pct[index]

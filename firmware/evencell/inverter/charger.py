@@ -10,6 +10,7 @@ _TRIM_MS = const(120000)  # so the trim moves more slowly still
 _OVER_SHARE = 1.1  # of the limit: inverters overshoot
 _SHORT_SHARE = 0.8
 _LOW_DIVISOR = const(20)  # of the target: so far under it, no error of a charger does harm
+_STALLED_HASTE = const(3)  # a trim that went too far down must not stop a charge for long
 _ABOVE_HASTE = const(3)  # a cell above its target is more urgent than one below it
 
 
@@ -45,6 +46,7 @@ class Charger:
         elif short_mv > 0 and pack_ma < _SHORT_SHARE * limit_ma:
             # Under a load too, once the pack is well down: the next charge must not wait for it.
             change_mv = short_mv * (pack_ma > -self._tail_ma or short_mv * _LOW_DIVISOR > target_mv)
+            change_mv *= _STALLED_HASTE if pack_ma < self._tail_ma else 1
         self.trim_mv += change_mv * min(1.0, elapsed_ms / _TRIM_MS)
         too_high = self._readings.high_mv > most_mv and pack_ma > 0 and self._pushed_ms >= _LAG_MS
         if too_high or (self._over_ms >= 2 * _LAG_MS and not limit_ma):

@@ -35,3 +35,15 @@ def test_a_cool_cell_that_runs_empty_unannounced_brings_no_false_report(seed):
     result = simulate(life, steps=[life.file.steps[0], "Rest for 2 hours"], repeat=1)
     assert result.violations == result.outages == []
     assert result.soc_estimate_pct == pytest.approx(result.soc_pct, abs=10)
+
+
+@pytest.mark.slow
+def test_a_full_lfp_cell_that_sinks_onto_its_plateau_is_no_leak():
+    life = draw_life(6164)
+    assert simulate(life, steps=[life.file.steps[0], "Rest for 1 hour"], repeat=1).outages == []
+
+
+@pytest.mark.long
+def test_a_charger_that_obeys_only_the_voltage_is_not_left_stalled_by_the_trim():
+    life = draw_life(6160)
+    assert simulate(life, steps=life.file.steps[:4], repeat=1).outages == []
