@@ -13,7 +13,7 @@ from evencell_sim.virtual.signals import Signal
 from evencell_sim.virtual.wiring import Wiring
 
 _FLASH_ADDRESS = 0x10000000
-_RAM_ADDRESS, _WATCHDOG, _WATCHDOG_LOAD = 0x20000000, 0x40058, 0x04
+_RAM_ADDRESS, _WATCHDOG, _WATCHDOG_CONTROL, _WATCHDOG_LOAD = 0x20000000, 0x40058, 0x00, 0x04
 _UF2_HEAD_BYTES, _RP2040_FAMILY = 32, (0xE48BFF56).to_bytes(4, "little")  # the head's last word
 _GARBAGE_BYTES = 4096  # more than the interpreter ever frees at once without collecting
 _STEP_NS = 5_000_000
@@ -80,6 +80,8 @@ class Pico(EmulatedMcu):
         self._held: tuple[int, int] | None = None
         self._device.cdc.on_serial_data = self.received.extend
         self.mcu.peripherals[_WATCHDOG] = Tapped(self.mcu.watchdog, self._watchdog_written)
+        reset = self.mcu.watchdog.on_watchdog_trigger
+        self.mcu.watchdog.on_watchdog_trigger = lambda: (reset(), self._after_reset())
         self._after_step: Callable[[], None] = lambda: None
         self._link_adc: tuple[int, Wiring] | None = None
 
@@ -116,10 +118,15 @@ class Pico(EmulatedMcu):
         from rp2040py.device.base_device import ResetCause
 
         self._device.hard_reset(cause=ResetCause.POWER_ON)
-        self._sprinter.forget_code()
+        self._after_reset()
         self._to_board.clear()
         self._held = None
         self.on_outputs()
+
+    def _after_reset(self) -> None:
+        """rp2040py leaves the watchdog running, which would bite during a long start."""
+        self.mcu.watchdog.write_uint32(_WATCHDOG_CONTROL, 0)
+        self._sprinter.note_reset()
 
     def heap(self) -> Heap:
         def read(address: int, count: int) -> bytes:

@@ -36,6 +36,7 @@ _REGISTERS = (
 class Sprinter:
     def __init__(self, mcu: Any) -> None:
         self._mcu, self._core = mcu, mcu.core
+        self._was_reset = False
         self._cpu: Any = Uc(UC_ARCH_ARM, UC_MODE_THUMB | UC_MODE_MCLASS)
         self._cpu.ctl_set_cpu_model(arm.UC_CPU_ARM_CORTEX_M0)
         for address, memory in (
@@ -56,13 +57,17 @@ class Sprinter:
         core = self._core
         return not (core.waiting or core.ipsr or core.interrupts_updated)
 
-    def forget_code(self) -> None:
-        """After a reset, which may put other code in RAM."""
-        self._cpu.ctl_flush_tb()
+    def note_reset(self) -> None:
+        """The watchdog may bite in the middle of a run, whose registers then count for nothing."""
+        self._was_reset = True
+        self._cpu.emu_stop()
 
     def run(self, until_ns: float) -> bool:
         """Run until then, or until rp2040py is needed. Returns whether that was worth the change."""
         cpu, core, count = self._cpu, self._core, _SHORTEST_RUN
+        if self._was_reset:  # other code may be in RAM now
+            self._was_reset = False
+            cpu.ctl_flush_tb()
         cpu.reg_write_batch(tuple(zip(_REGISTERS, (*core.registers, core.apsr, int(core.pm)))))
         place, has_stopped = core.registers[_PC], False
         while not (has_stopped or core.interrupts_updated) and self._mcu.clock.nanos < until_ns:
@@ -73,6 +78,8 @@ class Sprinter:
             place = cpu.reg_read(arm.UC_ARM_REG_PC)
             has_stopped = has_stopped or self._mcu.read_uint16(place - 2) in (_WFE, _WFI)
             self._pass(round(_INSTRUCTION_CYCLES * (count / 2 if has_stopped else count)))
+            if self._was_reset:
+                return True
             count = min(2 * count, _LONGEST_RUN)
         *registers, core.apsr, core.pm = cpu.reg_read_batch(_REGISTERS)
         for index, value in enumerate(registers):

@@ -148,8 +148,9 @@ def test_gate_waveforms_at_the_pins(name):
         ("machine.soft_reset()", 0.05),
         ("micropython.kbd_intr(3); print('PRESS'); hang()", 0.1),
         ("hang()", 2.1),
+        ("sum(range(10**9))", 2.1),
     ],
-    ids=["exception", "soft reset", "KeyboardInterrupt", "hang"],
+    ids=["exception", "soft reset", "KeyboardInterrupt", "hang", "busy hang"],
 )
 def test_every_way_out_leaves_the_pins_low(name, fault, within_s):
     emulator = emulated(name, FAULTY.replace("FAULT", fault))
