@@ -1,120 +1,139 @@
 """The firmware's CPU, heap and protection interval on the emulated microcontrollers.
 
-    python benchmarks/budget.py --uf2 RPI_PICO.uf2 --dfu PYBV11.dfu [BOARD...]
-    python benchmarks/budget.py --dfu NUCLEO_F413ZH.dfu BOARD...
+    python benchmarks/budget.py --uf2 RPI_PICO.uf2 --dfu PYBV11.dfu --dfu NUCLEO_F413ZH.dfu [BOARD...]
 
-The program that users flash balances a simulated pack, while a monitor asks for its status once a
-second. All is measured from outside. Waits for the chips count as busy, and so does the serial
-link. Exits 1 past the budget.
+With no board named, it takes every shipped one that can be flashed onto the images. The program that
+users flash balances a simulated pack for 40 s, while a monitor asks for its status once a second.
+The CPU is that of the second half, which has an update of every cell's filter and a change of
+settings with its two saves. Waits for the chips count as busy, and so does the serial link. Exits 1
+past the budget.
 """
 
 import argparse
 import json
 import random
 import sys
+from collections import Counter
+from typing import Any
 
-from evencell_sim import load_scenario, simulate
+from evencell_hal.link import frame
+from evencell_sim import InputError, load_scenario, simulate
+from evencell_sim.builder.programs import LINKED
+from evencell_sim.builder.scenario import Scenario
 from evencell_sim.files.board import load_board
+from evencell_sim.files.catalog import shipped
 from evencell_sim.studies.parallel import in_parallel
 from evencell_sim.targets.emulated import EmulatedTarget
-from evencell_sim.virtual.emulators.board import EmulatedBoard, Images
-from evencell_sim.virtual.emulators.heap import HeapUse
+from evencell_sim.virtual.emulators.board import EmulatedBoard
+from evencell_sim.virtual.emulators.meter import NAMING_PROBE, Meter
+from evencell_sim.virtual.emulators.stm32.image import mcu_of
 
-BUDGET = {"gap_ms": 150, "growth_kb": 0.5}
-PICO_BUDGET = {"cpu_pct": 25, "heap_kb": 60}  # besides, for up to 12 cells
-LEAST_BLOCK_KB = 4.096
-DEFAULT_BOARDS = {
-    "uf2": ["pico-forward-12s", "pico-passive-12s"],
-    "dfu": ["pyboard-forward-4s", "pyboard-shared-flyback-4s"],
+BUDGET = {"cpu_pct": 70, "gap_ms": 150, "growth_kb": 0.5}  # past this, `build` must refuse a board
+PICO_BUDGETS = {12: {"cpu_pct": 12, "gap_ms": 110}, 48: {"cpu_pct": 45, "gap_ms": 120}}
+LEAST_BLOCK_KB = {"pico": 16.384, "other": 4.096}
+WINDOW_S = 20  # the estimator's
+PARTS = {
+    "scan": ("evencell_hal.drivers", "evencell_hal.hardware", "evencell_hal.front_end"),
+    "outputs": ("evencell_hal.outputs", "evencell_hal.pins", "evencell_hal.buses"),
+    "link": ("evencell.console", "evencell.programs.runtime", "evencell_hal.link"),
+    "protection": ("evencell.protection", "evencell.readings"),
+    "estimator": ("evencell.estimators", "evencell.cell"),
+    "balancer": ("evencell.balancer", "evencell.converters", "evencell.policies"),
+    "diagnosis": ("evencell.diagnosis",),
+    "inverter": ("evencell.inverter",),
+    "saves": ("evencell.storage", "evencell.settings"),
+    "collections": ("evencell.programs.upkeep",),
 }
-SETTLE_S, MEASURE_S = 12, 10  # the estimator's windows and the planner have all run by the first
 
 
-class Meter:
-    """A tick begins with a read of the current monitor, and ends by feeding the watchdog."""
-
-    def __init__(self, board: EmulatedBoard) -> None:
-        self._mcu, self._heap = board.mcu, board.mcu.heap()
-        self._start = self._now()
-        self._tick_start: tuple[float, float] | None = None
-        self._fed_s: float | None = None
-        self._waited_s = self.gap_s = 0.0
-        self.heaps: list[HeapUse] = []
-        chip, write = board.wiring.current, board.wiring.current.write
-
-        def addressed(data: bytes) -> None:
-            self._tick_start = self._tick_start or self._now()
-            write(data)
-
-        vars(chip)["write"], board.mcu.on_feed = addressed, self._fed
-        board.mcu.watch_collections(self.heaps.append)
-
-    def busy_share(self) -> float:
-        time_s, awake_s = (now - start for now, start in zip(self._now(), self._start, strict=True))
-        return (awake_s + self._waited_s) / time_s
-
-    def _now(self) -> tuple[float, float]:
-        return self._mcu.time_s, self._mcu.awake_s
-
-    def _fed(self) -> None:
-        time_s, awake_s = self._now()
-        if self._tick_start:  # sleep inside a tick is a wait for a chip
-            self._waited_s += time_s - self._tick_start[0] - (awake_s - self._tick_start[1])
-        self.gap_s = max(self.gap_s, time_s - (self._fed_s or time_s))
-        self._tick_start, self._fed_s = None, time_s
+def scenario_for(name: str) -> Scenario:
+    board, rng = load_board(name), random.Random(1)
+    low, high = {"lfp": (5, 12), "lead-acid": (60, 90)}.get(board.default_cell().chemistry, (60, 75))
+    steps = [f"Rest for {seconds} s" for seconds in (WINDOW_S, WINDOW_S // 2, WINDOW_S // 2)]
+    socs = [rng.uniform(low, high) for _ in range(board.cells)]
+    return load_scenario({"board": name, "steps": steps}, pack={"soc_pct": socs})
 
 
-def measure(job: tuple[Images, str]) -> dict[str, float]:
-    images, name = job
-    file, rng = load_board(name), random.Random(1)
-    low, high = (5, 12) if file.default_cell().chemistry == "lfp" else (60, 75)
-    scenario = load_scenario(
-        {"board": name, "steps": [f"Rest for {SETTLE_S} s", f"Rest for {MEASURE_S} s"]},
-        pack={"soc_pct": [rng.uniform(low, high) for _ in range(file.cells)]},
-    )
-    board, meters = EmulatedBoard(images.choose(file.file.mcu)[1], scenario), list[Meter]()
-    target = EmulatedTarget(scenario, board)
+def part_of(module: str) -> str:
+    return next((part for part, names in PARTS.items() if module.startswith(names)), "the rest")
+
+
+def measure(job: tuple[str, str, argparse.Namespace]) -> dict[str, Any]:
+    image, name, options = job
+    scenario = scenario_for(name)
+    is_plain = LINKED.replace(".py", ".mpy") not in EmulatedBoard.bundle_for(scenario)
+    board = EmulatedBoard(image, scenario, NAMING_PROBE if is_plain else None)
+    board.mcu.run(0.5)  # until there is a heap
+    meter, target, done = Meter(board), EmulatedTarget(scenario, board), {0}
+    if is_plain:
+        meter.name_modules()
     target.trace_every_s = 1.0
+    # An STM32 stops for seconds to write its disk, and so does that only on command.
+    changes_settings = scenario.board.pins.mcu.port == "rp2"
 
     def progress(steps_done: int, time_s: float) -> None:
-        if steps_done and not meters:
-            meters.append(Meter(board))
+        if steps_done == 1 and 1 not in done:
+            vars(board.mcu)["counts_cycles"] = options.exact
+            meter.restart()
+        if steps_done == 2 and 2 not in done and changes_settings:
+            board.mcu.write(frame(0, 'SET {"restart_s":59}'))
+        done.add(steps_done)
 
     result = simulate(scenario, target=target, progress=progress)
     if result.violations or not result.status["balance_ma"] or "instead" in str(board.notes):
         raise RuntimeError(f"{name} was not balancing soundly: {result.violations}{board.notes}")
-    meter, heaps = meters[0], meters[0].heaps
-    first, last = (
-        min(half).used_bytes for half in (heaps[: len(heaps) // 2], heaps[len(heaps) // 2 :])
+    heaps = [heap for time_s, heap in meter.heaps if time_s > meter.first_fed_s]
+    early, late = (
+        min(heap.used_bytes for time_s, heap in meter.heaps if start_s < time_s < start_s + WINDOW_S)
+        for start_s in (board.mcu.time_s - 2 * WINDOW_S + 5, board.mcu.time_s - WINDOW_S)
     )
+    shares = Counter({"asleep for a chip": meter.waiting_share()})
+    for module, share in (meter.module_shares() or {"awake": meter.awake_share()}).items():
+        shares[module if options.modules or not is_plain else part_of(module)] += share
     return {
-        "cpu_pct": round(100 * meter.busy_share(), 1),
+        "cpu_pct": round(100 * (meter.awake_share() + meter.waiting_share()), 1),
         "gap_ms": round(1000 * meter.gap_s),
         "heap_kb": round(max(heaps).used_bytes / 1000, 1),
         "block_kb": round(min(heap.largest_free_bytes for heap in heaps) / 1000, 1),
-        "growth_kb": round((last - first) / 1000, 2),
+        "growth_kb": round((late - early) / 1000, 2),
+        "where": ", ".join(f"{part} {100 * share:.1f}" for part, share in shares.most_common()),
     }
+
+
+def can_be_flashed(name: str, images: dict[str | None, str]) -> bool:
+    try:
+        return load_board(name).file.mcu in images and bool(
+            EmulatedBoard.bundle_for(scenario_for(name))
+        )
+    except InputError:
+        return False
+
+
+def misses(name: str, figures: dict[str, Any]) -> list[str]:
+    file = load_board(name).file
+    on_pico = file.mcu == "pico" and file.cells <= max(PICO_BUDGETS)
+    tighter = [most for cells, most in PICO_BUDGETS.items() if on_pico and file.cells <= cells]
+    over = [key for key, most in (BUDGET | [*tighter, {}][0]).items() if figures[key] > most]
+    return over + ["block_kb"] * (figures["block_kb"] < LEAST_BLOCK_KB["pico" if on_pico else "other"])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--uf2")
-    parser.add_argument("--dfu")
+    parser.add_argument("--dfu", action="append", default=[])
+    parser.add_argument("--exact", action="store_true", help="count a Pico's every cycle: slow")
+    parser.add_argument("--modules", action="store_true", help="the time of each module")
     parser.add_argument("boards", nargs="*")
     arguments = parser.parse_args()
-    usual = [
-        name for kind, names in DEFAULT_BOARDS.items() if vars(arguments)[kind] for name in names
-    ]
-    if not usual:
-        parser.error("give --uf2, --dfu or both")
-    boards, missed = arguments.boards or usual, False
-    jobs = [(Images(arguments.uf2, arguments.dfu), name) for name in boards]
+    images = {mcu_of(path): path for path in arguments.dfu}
+    images |= {"pico": arguments.uf2} if arguments.uf2 else {}
+    boards = arguments.boards or [n for n in shipped("board") if can_be_flashed(n, images)]
+    if not boards or any(load_board(name).file.mcu not in images for name in boards):
+        parser.error("give the image of each board's microcontroller with --uf2 or --dfu")
+    jobs, missed = [(images[load_board(n).file.mcu], n, arguments) for n in boards], False
     for name, figures in zip(boards, in_parallel(measure, jobs), strict=True):
-        file = load_board(name).file
-        budget = BUDGET | (PICO_BUDGET if file.mcu == "pico" and file.cells <= 12 else {})
-        over = [key for key, most in budget.items() if figures[key] > most]
-        over += ["block_kb"] * (figures["block_kb"] < LEAST_BLOCK_KB)
-        verdict = "OVER: " + ", ".join(over) if over else "within budget"
-        print(name, json.dumps(figures), verdict, flush=True)
+        where, over = figures.pop("where"), misses(name, figures)
+        print(name, json.dumps(figures), "OVER: " + ", ".join(over) if over else "within budget")
+        print(f"  in % of the time: {where}", flush=True)
         missed = missed or bool(over)
     sys.exit(missed)

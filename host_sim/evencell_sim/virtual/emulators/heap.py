@@ -4,11 +4,13 @@ import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from evencell_sim.errors import LinkError
 
 _BLOCK_BYTES = 16
 _BLOCKS_PER_BYTE = 4  # of the allocation table, in which a free block's two bits are 0
-_FREE_BLOCKS = ["".join(" #"[bool(byte >> 2 * n & 3)] for n in range(4)) for byte in range(256)]
+_SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)
 _STATE_WORDS = 7  # the table's address and length, up to two more tables, the pool, and an index
 
 
@@ -41,6 +43,8 @@ class Heap:
 
     def use(self) -> HeapUse:
         """Garbage counts as used until it has been collected."""
-        blocks = "".join([_FREE_BLOCKS[byte] for byte in self._read(*self._table)])
-        largest = max(map(len, blocks.split("#")))
-        return HeapUse(_BLOCK_BYTES * blocks.count("#"), _BLOCK_BYTES * largest)
+        table = self._read(*self._table)
+        used = np.frombuffer(table, np.uint8)[:, None] >> _SHIFTS & 3 != 0
+        places = np.flatnonzero(np.concatenate(([True], used.ravel(), [True])))
+        largest = int(np.diff(places).max()) - 1
+        return HeapUse(_BLOCK_BYTES * (len(places) - 2), _BLOCK_BYTES * largest)

@@ -58,6 +58,14 @@ class EmulatedMcu:
         """From now on, `tell` gets the state of the heap at the end of each collection."""
         raise NotImplementedError
 
+    def watch_work(self, tell: Callable[[], None]) -> None:
+        """From now on, `tell` is called at even intervals while the processor is awake."""
+        raise NotImplementedError
+
+    def peek(self, address: int, count: int) -> bytes:
+        """Bytes of its RAM."""
+        raise NotImplementedError
+
     def run(self, seconds: float) -> None:
         end_s = self.time_s + seconds
         while self.time_s < end_s:

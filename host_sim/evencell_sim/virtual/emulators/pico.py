@@ -16,6 +16,7 @@ _FLASH_ADDRESS = 0x10000000
 _RAM_ADDRESS, _WATCHDOG, _WATCHDOG_CONTROL, _WATCHDOG_LOAD = 0x20000000, 0x40058, 0x00, 0x04
 _UF2_HEAD_BYTES, _RP2040_FAMILY = 32, (0xE48BFF56).to_bytes(4, "little")  # the head's last word
 _GARBAGE_BYTES = 4096  # more than the interpreter ever frees at once without collecting
+_SAMPLE_NS = 211_000  # in step with no tick
 _STEP_NS = 5_000_000
 _SHORTEST_STINT_NS, _LONGEST_STINT_NS = 2000, 16000  # a few accesses to a peripheral, and many
 _FS_OFFSET, _FS_BLOCKS, _BLOCK_BYTES = 0xA0000, 352, 4096
@@ -128,12 +129,21 @@ class Pico(EmulatedMcu):
         self.mcu.watchdog.write_uint32(_WATCHDOG_CONTROL, 0)
         self._sprinter.note_reset()
 
-    def heap(self) -> Heap:
-        def read(address: int, count: int) -> bytes:
-            start = address - _RAM_ADDRESS
-            return bytes(self.mcu.sram[start : start + count])
+    def peek(self, address: int, count: int) -> bytes:
+        start = address - _RAM_ADDRESS
+        return bytes(self.mcu.sram[start : start + count])
 
-        return Heap(read, _RAM_ADDRESS, len(self.mcu.sram))
+    def heap(self) -> Heap:
+        return Heap(self.peek, _RAM_ADDRESS, len(self.mcu.sram))
+
+    def watch_work(self, tell: Callable[[], None]) -> None:
+        def look() -> None:
+            alarm.schedule(_SAMPLE_NS)
+            if not self.mcu.core.waiting:
+                tell()
+
+        alarm = self.mcu.clock.create_alarm(look)
+        look()
 
     def watch_collections(self, tell: Callable[[HeapUse], None]) -> None:
         """rp2040py has no hooks on memory. So this looks after each step, and may be a step late."""

@@ -61,6 +61,7 @@ class Stm32Board(EmulatedMcu):
 
     def __init__(self, dfu: str | Path, files: dict[str, bytes] | None = None) -> None:
         super().__init__()
+        self._on_work: Callable[[], None] = lambda: None
         self._core, self._random = Core(self.layout), Random(1)
         self.backup_ram = system.BackupRam(self._random)
         self.erases = 0  # of flash sectors
@@ -106,7 +107,10 @@ class Stm32Board(EmulatedMcu):
         core = self._core
         end_us = core.time_us + _STEP_US
         while core.time_us < end_us:
+            asleep_us = core.asleep_us
             core.run_slice()
+            if core.asleep_us == asleep_us:
+                self._on_work()
             if self._on_uart:
                 self._uart.catch_up()
             if core.wants_reset:
@@ -140,8 +144,14 @@ class Stm32Board(EmulatedMcu):
     def ram(self) -> bytes:
         return bytes(self._core.cpu.mem_read(_RAM, self.layout.ram_bytes))
 
+    def peek(self, address: int, count: int) -> bytes:
+        return bytes(self._core.cpu.mem_read(address, count))
+
+    def watch_work(self, tell: Callable[[], None]) -> None:
+        self._on_work = tell
+
     def heap(self) -> Heap:
-        return Heap(self._core.cpu.mem_read, _RAM, self.layout.ram_bytes)
+        return Heap(self.peek, _RAM, self.layout.ram_bytes)
 
     def watch_collections(self, tell: Callable[[HeapUse], None]) -> None:
         heap = self.heap()
