@@ -38,6 +38,8 @@ def test_a_kit_is_flashed_tested_watched_and_then_runs_a_pack(name, image):
         assert "The sensors are good" in command("selftest")
         assert name in command("monitor", "--count", 1)
         command("config", "balancing=true")
+    if board.wiring.front_end:  # or its switch would be closed on the new run's dead load
+        board.wiring.front_end.chip.brown_out()
     target = EmulatedTarget(scenario, board)
     target.reset()
     result, host = simulate(scenario, target=target), simulate(scenario)
