@@ -18,20 +18,22 @@ from typing import Any
 
 from evencell_hal.link import frame
 from evencell_sim import InputError, load_scenario, simulate
-from evencell_sim.builder.programs import LINKED
 from evencell_sim.builder.scenario import Scenario
 from evencell_sim.files.board import load_board
 from evencell_sim.files.catalog import shipped
 from evencell_sim.studies.parallel import in_parallel
 from evencell_sim.targets.emulated import EmulatedTarget
 from evencell_sim.virtual.emulators.board import EmulatedBoard
-from evencell_sim.virtual.emulators.meter import NAMING_PROBE, Meter
+from evencell_sim.virtual.emulators.meter import Meter
+from evencell_sim.virtual.emulators.profiler import Profiler
 from evencell_sim.virtual.emulators.stm32.image import mcu_of
+from evencell_sim.world.world import World
 
 BUDGET = {"cpu_pct": 70, "gap_ms": 150, "growth_kb": 0.5}  # past this, `build` must refuse a board
 PICO_BUDGETS = {12: {"cpu_pct": 12, "gap_ms": 110}, 48: {"cpu_pct": 45, "gap_ms": 120}}
 LEAST_BLOCK_KB = {"pico": 16.384, "other": 4.096}
 WINDOW_S = 20  # the estimator's
+MOST_LINES = 40
 PARTS = {
     "scan": ("evencell_hal.drivers", "evencell_hal.hardware", "evencell_hal.front_end"),
     "outputs": ("evencell_hal.outputs", "evencell_hal.pins", "evencell_hal.buses"),
@@ -42,13 +44,15 @@ PARTS = {
     "diagnosis": ("evencell.diagnosis",),
     "inverter": ("evencell.inverter",),
     "saves": ("evencell.storage", "evencell.settings"),
-    "collections": ("evencell.programs.upkeep",),
+    "collections": ("evencell.programs.chores",),
 }
 
 
 def scenario_for(name: str) -> Scenario:
     board, rng = load_board(name), random.Random(1)
-    low, high = {"lfp": (5, 12), "lead-acid": (60, 90)}.get(board.default_cell().chemistry, (60, 75))
+    low, high = {"lfp": (5, 12), "lead-acid": (60, 90)}.get(
+        board.default_cell().chemistry, (60, 75)
+    )
     steps = [f"Rest for {seconds} s" for seconds in (WINDOW_S, WINDOW_S // 2, WINDOW_S // 2)]
     socs = [rng.uniform(low, high) for _ in range(board.cells)]
     return load_scenario({"board": name, "steps": steps}, pack={"soc_pct": socs})
@@ -61,12 +65,10 @@ def part_of(module: str) -> str:
 def measure(job: tuple[str, str, argparse.Namespace]) -> dict[str, Any]:
     image, name, options = job
     scenario = scenario_for(name)
-    is_plain = LINKED.replace(".py", ".mpy") not in EmulatedBoard.bundle_for(scenario)
-    board = EmulatedBoard(image, scenario, NAMING_PROBE if is_plain else None)
-    board.mcu.run(0.5)  # until there is a heap
-    meter, target, done = Meter(board), EmulatedTarget(scenario, board), {0}
-    if is_plain:
-        meter.name_modules()
+    board, profilers = EmulatedBoard(image, scenario), list[Profiler]()
+    target, done = EmulatedTarget(scenario, board), {0}
+    board.step(World(scenario).sample(), 0.3)  # until there is a heap
+    meter = Meter(board)
     target.trace_every_s = 1.0
     # An STM32 stops for seconds to write its disk, and so does that only on command.
     changes_settings = scenario.board.pins.mcu.port == "rp2"
@@ -75,6 +77,7 @@ def measure(job: tuple[str, str, argparse.Namespace]) -> dict[str, Any]:
         if steps_done == 1 and 1 not in done:
             vars(board.mcu)["counts_cycles"] = options.exact
             meter.restart()
+            profilers.append(Profiler(board.mcu, board.source_places()))
         if steps_done == 2 and 2 not in done and changes_settings:
             board.mcu.write(frame(0, 'SET {"restart_s":59}'))
         done.add(steps_done)
@@ -84,19 +87,25 @@ def measure(job: tuple[str, str, argparse.Namespace]) -> dict[str, Any]:
         raise RuntimeError(f"{name} was not balancing soundly: {result.violations}{board.notes}")
     heaps = [heap for time_s, heap in meter.heaps if time_s > meter.first_fed_s]
     early, late = (
-        min(heap.used_bytes for time_s, heap in meter.heaps if start_s < time_s < start_s + WINDOW_S)
+        min(
+            heap.used_bytes for time_s, heap in meter.heaps if start_s < time_s < start_s + WINDOW_S
+        )
         for start_s in (board.mcu.time_s - 2 * WINDOW_S + 5, board.mcu.time_s - WINDOW_S)
     )
     shares = Counter({"asleep for a chip": meter.waiting_share()})
-    for module, share in (meter.module_shares() or {"awake": meter.awake_share()}).items():
-        shares[module if options.modules or not is_plain else part_of(module)] += share
+    samples = profilers[0].samples
+    for (file, line), count in samples.items():
+        name = f"{file}:{line}" if options.lines else part_of(file.replace("/", "."))
+        shares[name] += meter.awake_share() * count / samples.total()
     return {
         "cpu_pct": round(100 * (meter.awake_share() + meter.waiting_share()), 1),
         "gap_ms": round(1000 * meter.gap_s),
         "heap_kb": round(max(heaps).used_bytes / 1000, 1),
         "block_kb": round(min(heap.largest_free_bytes for heap in heaps) / 1000, 1),
         "growth_kb": round((late - early) / 1000, 2),
-        "where": ", ".join(f"{part} {100 * share:.1f}" for part, share in shares.most_common()),
+        "where": ", ".join(
+            f"{part} {100 * share:.1f}" for part, share in shares.most_common(MOST_LINES)
+        ),
     }
 
 
@@ -114,7 +123,9 @@ def misses(name: str, figures: dict[str, Any]) -> list[str]:
     on_pico = file.mcu == "pico" and file.cells <= max(PICO_BUDGETS)
     tighter = [most for cells, most in PICO_BUDGETS.items() if on_pico and file.cells <= cells]
     over = [key for key, most in (BUDGET | [*tighter, {}][0]).items() if figures[key] > most]
-    return over + ["block_kb"] * (figures["block_kb"] < LEAST_BLOCK_KB["pico" if on_pico else "other"])
+    return over + ["block_kb"] * (
+        figures["block_kb"] < LEAST_BLOCK_KB["pico" if on_pico else "other"]
+    )
 
 
 if __name__ == "__main__":
@@ -122,7 +133,7 @@ if __name__ == "__main__":
     parser.add_argument("--uf2")
     parser.add_argument("--dfu", action="append", default=[])
     parser.add_argument("--exact", action="store_true", help="count a Pico's every cycle: slow")
-    parser.add_argument("--modules", action="store_true", help="the time of each module")
+    parser.add_argument("--lines", action="store_true", help="name the costliest lines of source")
     parser.add_argument("boards", nargs="*")
     arguments = parser.parse_args()
     images = {mcu_of(path): path for path in arguments.dfu}

@@ -21,6 +21,8 @@ class Bms:
     def __init__(self, config: Json) -> None:
         self.board_name: str = config["board"]
         self.wiring: int = config.get("wiring", 0)  # a checksum of the circuit, pins and cell
+        self.is_lean: bool = config.get("lean", False)  # it has no room for code that saves time
+        self._defers = False
         self.cell = cell = Cell(config["cell"])
         rules = default_rules(config)
         self.settings = settings = Settings(config, rules)
@@ -54,8 +56,10 @@ class Bms:
         barred = self.protection.check(elapsed_ms)
         if self._monitor_trips:
             barred |= self._monitor_trips.check()
-        self.estimator.update(self.balancer.expected_ma, elapsed_ms)
-        self.health.check(elapsed_ms)
+        self.balancer.scanned_ma = self.balancer.expected_ma
+        self.estimator.update(self.balancer.scanned_ma, elapsed_ms)
+        if not self._defers:
+            self.health.check(elapsed_ms)
         self.balancer.update(barred, drive, elapsed_ms)
         drive.barred = barred = barred | CHARGE * self.balancer.hold_charger
         if self.inverter and self.inverter.limits.hold_charger:
@@ -72,6 +76,14 @@ class Bms:
             self.events.add("setting_held", name, 0, self.settings.describe(name)[0])
         drive.event_count = self.events.count
         return drive
+
+    def defer(self) -> list[Any]:
+        """From now on, leave slow work out of the tick. The caller must run `health.check` after
+        each, and these jobs in turn; each returns whether it found work."""
+        parts = [part for part in (self.balancer, self.inverter, self.estimator) if part]
+        for part in parts:
+            part.defers = self._defers = True
+        return [part.catch_up for part in parts]
 
     def clear(self) -> None:
         """The user's reset of every latched fault."""

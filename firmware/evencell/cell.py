@@ -1,6 +1,7 @@
 """What the firmware is told about the cell type: nominal values, never a cell's truth."""
 
 from evencell_hal.compat import Json, clamp
+from evencell_hal.loops import segment
 
 _USUAL_MV = 4000.0
 _RATING_DOUBT = 0.04  # a real cell's capacity from its datasheet's
@@ -8,14 +9,8 @@ _RATING_DOUBT = 0.04  # a real cell's capacity from its datasheet's
 
 def locate(axis: list[int], value: float) -> tuple[int, float]:
     """The segment of a rising axis that holds `value`, and the fraction along it."""
-    low, high = 0, len(axis) - 1
-    while high - low > 1:
-        middle = (low + high) >> 1
-        if axis[middle] <= value:
-            low = middle
-        else:
-            high = middle
-    return low, (value - axis[low]) / (axis[high] - axis[low])
+    low = segment(axis, int(value))
+    return low, (value - axis[low]) / (axis[low + 1] - axis[low])
 
 
 class Cell:

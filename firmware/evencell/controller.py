@@ -33,7 +33,14 @@ class Controller:
 
     def step(self, board: Board, elapsed_ms: int) -> bool:
         """Returns whether a save has left the balancer paused."""
+        self.protect(board, elapsed_ms)
+        return self.remember(board, elapsed_ms)
+
+    def protect(self, board: Board, elapsed_ms: int) -> None:
         board.drive(self.bms.tick(board.sample(), elapsed_ms))
+
+    def remember(self, board: Board, elapsed_ms: int) -> bool:
+        """The second half of `step`."""
         if not self._resumed and self.bms.estimator.ready:
             self._resumed = True
             self.memory.resume()

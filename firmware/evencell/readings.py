@@ -2,6 +2,7 @@
 
 from evencell.settings import Settings
 from evencell_hal.compat import Json, const
+from evencell_hal.loops import calibrate
 from evencell_hal.records import BAD_BALANCER, BAD_CELLS, BAD_CURRENT, BAD_TEMPERATURE, Sample
 
 _COLDEST_DC = const(-450)  # past these, a thermistor is open or shorted
@@ -96,12 +97,14 @@ class Readings:
             self.implausible = True
             return
         self.cold_dc, self.hot_dc, self.balancer_dc = cold_dc, hot_dc, board_dc
-        for index in range(len(self.cell_dc)):
-            self.cell_dc[index] = sample.cell_dc[index]
+        self.cell_dc[:] = sample.cell_dc
 
     def _take_cells(self, sample: Sample, has_pack_mv: bool) -> None:
-        cell_mv = self._spare_mv
-        self._calibrate(sample.cell_mv, cell_mv)
+        cell_mv, settings = self._spare_mv, self._settings
+        if settings.calibrated:
+            calibrate(sample.cell_mv, cell_mv, settings.gain_ppm, settings.offset_mv, self.stacked)
+        else:
+            cell_mv[:] = sample.cell_mv
         low_mv, high_mv = min(cell_mv), max(cell_mv)
         if self._sees_jumps and high_mv - low_mv > self._jump_mv:
             self._find_open_tap(cell_mv)
@@ -112,7 +115,7 @@ class Readings:
             self.odd_cell = cell_mv.index(low_mv if low_mv < self._lowest_mv else high_mv) + 1
             return
         self.low_mv, self.high_mv, self.sum_mv = low_mv, high_mv, sum(cell_mv)
-        if self._settings.calibrated:
+        if settings.calibrated:
             low_mv, high_mv = min(low_mv, min(sample.cell_mv)), max(high_mv, max(sample.cell_mv))
         self.bottom_mv, self.top_mv = low_mv, high_mv
         if cell_mv != self.cell_mv:
@@ -123,21 +126,6 @@ class Readings:
             self.frozen_mv = abs(sample.pack_mv - self._changed_at_mv)
             self.mismatch_mv = abs(sample.pack_mv - self.sum_mv)
         self._spare_mv, self.cell_mv = self.cell_mv, cell_mv
-
-    def _calibrate(self, raw_mv: list[int], cell_mv: list[int]) -> None:
-        """Dividers measure taps, not cells, so their channels are corrected as taps."""
-        settings = self._settings
-        if not settings.calibrated:
-            for index in range(len(cell_mv)):
-                cell_mv[index] = raw_mv[index]
-            return
-        channel_mv = below_mv = 0
-        for index in range(len(cell_mv)):
-            channel_mv = channel_mv + raw_mv[index] if self.stacked else raw_mv[index]
-            gain_mv = (channel_mv * (settings.gain_ppm[index] // 10) + 50000) // 100000
-            true_mv = channel_mv + gain_mv - settings.offset_mv[index]
-            cell_mv[index] = true_mv - below_mv
-            below_mv = true_mv if self.stacked else 0
 
     def _find_open_tap(self, cell_mv: list[int]) -> None:
         """A floating tap throws its two cells apart at once, which no load can do."""

@@ -58,6 +58,7 @@ class Settings:
         self.offset_mv = [0] * config["cells"]
         self.gain_ppm = [0] * config["cells"]
         self.calibrated = False
+        self.revision = 0  # counts the changes
         self.update(config["settings"])
         # A flag for each setting that the user has set: their names would crowd the heap.
         self._changed = bytearray(len(_TABLE) + 4 * len(self._rules) + 2 * config["cells"])
@@ -79,7 +80,7 @@ class Settings:
 
     def describe(self, name: str) -> tuple[Any, Any, Any]:
         """A setting's value, and the lowest and highest that it may be given."""
-        holder, key, low, high = self._find(name)
+        _, holder, key, low, high = self._find(name)
         if not isinstance(holder, Rule):
             return holder[key], low, high
         if key == "delay_ms" or holder.sign > 0:
@@ -101,38 +102,46 @@ class Settings:
         for rule in self._rules:  # the other levels of a current follow its trip down
             rule.warn, rule.release = min(rule.warn, rule.trip), min(rule.release, rule.trip)
         self.held += held
+        self.revision += 1
         self.calibrated = any(self.offset_mv) or any(self.gain_ppm)
 
     def change(self, changes: Json) -> None:
         """As `update`, for what the user sets on top of the configuration."""
         self.update(changes)
-        for index in range(len(self._changed) if changes else 0):
-            self._changed[index] |= self.name(index) in changes
+        for name in changes:
+            self._changed[self._find(name)[0]] = 1
 
     def changes(self) -> Json:
         names = [self.name(index) for index, changed in enumerate(self._changed) if changed]
         return {name: self.describe(name)[0] for name in names}
 
-    def _find(self, name: str) -> tuple[Any, Any, Any, Any]:
+    def _find(self, name: str) -> tuple[int, Any, Any, Any, Any]:
+        """A setting's index, what holds it and under which key, and its range."""
+        index = 0
         for row in _TABLE:
             if row[0] == name:
-                return self.values, name, row[2], row[3]
+                return index, self.values, name, row[2], row[3]
+            index += 1
         for rule in self._rules:
             for field in _FIELDS if name.startswith(rule.name) else ():
                 if name == _rule_key(rule, field):
+                    index += _FIELDS.index(field)
                     if field == "delay_ms":
-                        return rule, field, 0, self._longest_ms[self._rules.index(rule)]
+                        return index, rule, field, 0, self._longest_ms[self._rules.index(rule)]
                     room = _HEAT_ROOM_DC if rule.unit == "dc" else abs(rule.widest)
                     if rule.unit == "mv" and rule.bars != EVERYTHING:
                         room //= 4  # further in than that, no cell would be in range
-                    return rule, field, rule.widest - room, rule.widest
+                    return index, rule, field, rule.widest - room, rule.widest
+            index += len(_FIELDS)
         number, _, field = name[7:].partition("_")
         if name[:7] == "channel" and number.isdigit() and 0 < int(number) <= len(self.offset_mv):
             most_mv = self._channel_mv * _MOST_OFFSET_PPT // 1000
+            channel = int(number) - 1
+            index += 2 * channel
             if field == "offset_mv":
-                return self.offset_mv, int(number) - 1, -most_mv, most_mv
+                return index, self.offset_mv, channel, -most_mv, most_mv
             if field == "gain_ppm":
-                return self.gain_ppm, int(number) - 1, -self._most_ppm, self._most_ppm
+                return index + 1, self.gain_ppm, channel, -self._most_ppm, self._most_ppm
         raise ValueError(f"{name}: no such setting")
 
     def _checked(self, name: str, value: Any, held: list[str]) -> Any:
@@ -152,7 +161,7 @@ class Settings:
         return type(low)(value)
 
     def _store(self, name: str, value: Any) -> None:
-        holder, key, _, _ = self._find(name)
+        _, holder, key, _, _ = self._find(name)
         if isinstance(holder, Rule):
             setattr(holder, key, value if key == "delay_ms" else value * holder.sign)
         else:

@@ -6,6 +6,7 @@ from evencell_hal.records import Drive, Gates, Sample
 
 class Board:
     memory: Any = None  # the driver of an FRAM or EEPROM, on a board that has one
+    defers = False  # `catch_up` is called after each `drive`, so `sample` may leave work to it
 
     def sample(self) -> Sample:
         """Scan, with the balancer paused for the conversion."""
@@ -14,6 +15,9 @@ class Board:
     def drive(self, drive: Drive) -> None:
         """Show `drive` on the pins."""
         raise NotImplementedError
+
+    def catch_up(self) -> None:
+        """The slow scans, whose results the next sample carries."""
 
     def pause(self) -> None:
         """Stop the balancer until the next `drive`. The pack's switches stay as they are."""

@@ -7,6 +7,7 @@ from evencell_hal.records import BAD_BALANCER, BAD_CELLS, BAD_CURRENT, BAD_TEMPE
 
 _LIVE_TICKS = const(20)
 _RECOVER_TICKS = const(5)
+_PAUSE_SLACK_US = const(200)  # a pause that is this much too long miscounts 0.2 % of the charge
 
 
 class Hardware(Buses):
@@ -30,6 +31,8 @@ class Hardware(Buses):
             self._monitor.read_all(port.keep_alive)
         self._balancer = self.chips.get("ltc3300")
         self._tick = self._stuck_ticks = self._live_ticks = 0
+        self._read_us = self._pause_us  # how long the cells' results last took to fetch
+        self._is_behind = self._has_temperatures = False
 
     def sample(self) -> Sample:
         sample = self.readings
@@ -41,11 +44,8 @@ class Hardware(Buses):
             sample.invalid |= BAD_BALANCER
         if self._stuck_ticks:
             self._recover()
-        else:
-            try:
-                self._read_currents(sample)
-            except OSError:
-                self._stuck_ticks = _RECOVER_TICKS
+        elif self._loop_sensors:
+            self._read_outputs(sample)
         try:
             self._read_cells(sample)
         except OSError:
@@ -58,32 +58,74 @@ class Hardware(Buses):
         """For the next two seconds, also scan with the balancer running on every tick."""
         self._live_ticks = _LIVE_TICKS
 
-    def _read_currents(self, sample: Sample) -> None:
-        if self._current.read():
-            sample.pack_ma, sample.pack_mv = self._current.current_ma, self._current.bus_mv
-            sample.invalid &= ~BAD_CURRENT
-        for index in range(len(self._loop_sensors)):
-            if not self._loop_sensors[index].read():
-                sample.invalid |= BAD_BALANCER
-            sample.output_ma[index] = self._loop_sensors[index].current_ma
+    def catch_up(self) -> None:
+        if self._is_behind:
+            try:
+                self._read_rest(self.readings)
+            except OSError:
+                self._stuck_ticks = self._stuck_ticks or _RECOVER_TICKS
+
+    def _read_outputs(self, sample: Sample) -> None:
+        try:
+            for index, sensor in enumerate(self._loop_sensors):
+                if not sensor.read():
+                    sample.invalid |= BAD_BALANCER
+                sample.output_ma[index] = sensor.current_ma
+        except OSError:
+            self._stuck_ticks = _RECOVER_TICKS
+
+    def _read_current(self, sample: Sample) -> None:
+        try:
+            if self._current.read():
+                sample.pack_ma, sample.pack_mv = self._current.current_ma, self._current.bus_mv
+                sample.invalid &= ~BAD_CURRENT
+        except OSError:
+            self._stuck_ticks = _RECOVER_TICKS
 
     def _read_cells(self, sample: Sample) -> None:
         port, monitor, outputs = self.port, self._monitor, self.outputs
-        if outputs.running and (self._tick == 0 or self._live_ticks):
+        running = outputs.running
+        if running and (self._tick == 0 or self._live_ticks):
             monitor.convert(True)
             sample.has_live = int(monitor.read_cells(sample.live_mv))
         started_us = port.ticks_us()
-        if outputs.running:
+        if running:
             outputs.pause()
-            port.sleep_us(self._settle_us)
+        paused_us = port.ticks_us()
+        if not self._stuck_ticks:
+            self._read_current(sample)  # while the cells settle
+        if running:
+            port.sleep_us(self._left_us(paused_us, self._settle_us))
         monitor.convert(False)
-        if outputs.running:
-            # A pause of a known length lets the firmware count the balancer's charge.
-            port.sleep_us(max(0, self._pause_us - port.ticks_diff(port.ticks_us(), started_us)))
+        # A pause of a known length lets the firmware count the balancer's charge.
+        is_early = self._left_us(started_us, self._pause_us) + _PAUSE_SLACK_US > self._read_us
+        if is_early:
+            self._fetch(sample)
+        if running:
+            port.sleep_us(self._left_us(started_us, self._pause_us))
             outputs.resume()
-        if monitor.read_cells(sample.cell_mv):
+        if not is_early:
+            self._fetch(sample)
+        self._is_behind = self.defers and self._has_temperatures and not sample.invalid & BAD_CELLS
+        if self._is_behind:
+            sample.invalid &= ~BAD_TEMPERATURE
+        else:
+            self._read_rest(sample)
+
+    def _left_us(self, since_us: int, span_us: int) -> int:
+        return max(0, span_us - int(self.port.ticks_diff(self.port.ticks_us(), since_us)))
+
+    def _fetch(self, sample: Sample) -> None:
+        began_us = self.port.ticks_us()
+        if self._monitor.read_cells(sample.cell_mv):
             sample.invalid &= ~BAD_CELLS
-        monitor.read_rest(sample)
+        self._read_us = self.port.ticks_diff(self.port.ticks_us(), began_us)
+
+    def _read_rest(self, sample: Sample) -> None:
+        sample.invalid |= BAD_TEMPERATURE
+        self._has_temperatures = False
+        self._monitor.read_rest(sample)
+        self._has_temperatures = not sample.invalid & BAD_TEMPERATURE
 
     def _recover(self) -> None:
         self._stuck_ticks -= 1

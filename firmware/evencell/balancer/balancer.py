@@ -8,6 +8,7 @@ from evencell.readings import Readings
 from evencell.rule import DRAW, FEED
 from evencell.settings import Settings
 from evencell_hal.compat import Json, const
+from evencell_hal.loops import add_to, all_within
 from evencell_hal.records import Drive
 
 _WARM_UP_MS = const(3000)  # the first estimate rests on a single reading
@@ -19,8 +20,18 @@ _COOLED_DC = const(30)  # which raises it by a tenth
 _WARNING_PCT = const(102)  # the over-current warning, as a share of the limit that we keep to
 _WORST_CELL = 1.5  # a cell's resistance, over the highest that we have learned
 
+# A drive is kept while nothing that it was worked out from has moved by more than its noise.
+_STILL_MV = const(3)
+_STILL_DIVISOR = const(200)  # of the charge limit, which is kept 5 % under the trip
+_KEPT_MS = const(8000)  # longer than the planner takes to decide again
+_RENEWED_MS = const(4000)  # with less than this left, a decision renews it
+_RISEN = 1.05  # of the resistance; less is well within `_WORST_CELL`
+_DRIVES_PER_TICK = const(2)  # on a board; any other stage that needs a new one stays off meanwhile
+
 
 class Balancer:
+    defers = False  # decisions are left to `catch_up`
+
     def __init__(
         self,
         config: Json,
@@ -33,6 +44,7 @@ class Balancer:
         self.stages = [Stage(s, config["policy_module"], cell, settings) for s in config["stages"]]
         self.gates = [gates for stage in self.stages for gates in stage.gates]
         self.expected_ma: list[int] | None = None  # into each cell; None while idle
+        self.scanned_ma: list[int] | None = None  # what that was at the last scan
         self.dead = [False] * config["cells"]  # cells whose channel is not to be used
         self.alone = -1  # a cell whose neighbours are paused, so that its channel can be checked
         # Cells with a tap that other channels' currents also take: those too must then pause.
@@ -54,10 +66,14 @@ class Balancer:
         self.series_ohm = self._worst_ohm = 0.0
         self._resistance_ms = self._resistance_dc = 0
         self._settled_ms = 0
-        self._announced = False
+        self._announced = self._may_decide = self._has_changed = False
+        self._barred = self._revision = 0
+        self._is_lean: bool = config.get("lean", False)
+        self._still_mv, self._still_ma = list(readings.cell_mv), 0
 
     def give_up_channel(self, index: int) -> None:
         self.dead[index] = True
+        self._forget(index)
 
     def drives(self, index: int, cell_ma: int) -> bool:
         """Whether a cell's current is its own channel's doing."""
@@ -68,7 +84,11 @@ class Balancer:
         return chosen and not self.dead[index]
 
     def run_alone(self, index: int) -> None:
-        self.alone = index if self.stages[0].converter.selects and not self._pulse_ms else -1
+        index = index if self.stages[0].converter.selects and not self._pulse_ms else -1
+        for cell in (self.alone, index) if index != self.alone else ():
+            if cell >= 0:
+                self._forget(cell)
+        self.alone = index
 
     def revive_channels(self) -> None:
         self.restore([])
@@ -79,6 +99,7 @@ class Balancer:
 
     def restore(self, saved: list[int]) -> None:
         self.dead = [index in saved for index in range(len(self.dead))]
+        self._forget()
 
     def hold(self, time_ms: int) -> None:
         self.hold_ms, self._pulse_ms = time_ms, 0
@@ -103,27 +124,119 @@ class Balancer:
         if 0 < self._pulse_ms <= elapsed_ms:
             self.hold(self.hold_ms)  # forget what the pulse wanted
         self._pulse_ms = max(0, self._pulse_ms - elapsed_ms)
-        self.expected_ma, barred = None, barred | self._doubts()
+        self._barred = barred = barred | self._doubts()
         allowed = self._estimator.ready and self._settings.values["balancing"] and not self.hold_ms
-        driven = allowed or self._pulse_ms
+        self._may_decide = allowed and self._readings.fresh
         soc_pct = None
         balanced, self.hold_charger = allowed, False
         self._resistance_ms -= elapsed_ms
+        is_still = not self._is_lean and self._is_still()
+        drives = _DRIVES_PER_TICK if self.defers else len(self.stages)
         for stage in self.stages:
-            stage.off()
-            if allowed and self._readings.fresh and stage.due(elapsed_ms):
+            if self._may_decide and stage.due(elapsed_ms) and not self.defers:
                 soc_pct = soc_pct or self._estimate()
-                self._observe(stage)
-                stage.decide(self._estimator, soc_pct, self.series_ohm, self.dead)
-                while stage.policy.news:
-                    name, unit = stage.policy.news.pop(0)
-                    self._events.add(name, "", stage.first + unit + 1 if unit >= 0 else 0)
-            if not driven or barred & stage.needs or not any(stage.want) or not self._run(stage):
-                stage.off()
-                stage.converter.stop()
+                self._decide(stage, soc_pct)
+            stage.kept_ms -= elapsed_ms
+            if not (allowed or self._pulse_ms) or barred & stage.needs or not any(stage.want):
+                self._stop(stage)
+            elif self._is_lean or not self._may_keep(stage, is_still):
+                drives -= 1
+                if drives >= 0:
+                    self._renew(stage)
+                else:
+                    self._stop(stage)
             balanced = balanced and stage.balanced
             self.hold_charger = self.hold_charger or (allowed and stage.policy.hold_charger)
+        if self._has_changed:
+            self._add_up()
         self._report(balanced, drive, elapsed_ms)
+
+    def catch_up(self) -> bool:
+        """Decide for one stage that is due, and work out its drive for the next tick to check."""
+        due = [stage for stage in self.stages if stage.due(0)] if self._may_decide else []
+        if not due or self.hold_ms:
+            return False
+        stage = max(due, key=lambda stage: stage.since_ms)
+        self._decide(stage, self._estimate())
+        if any(stage.want) and not self._barred & stage.needs and not self._may_keep(stage, True):
+            self._renew(stage)
+        return True
+
+    def _decide(self, stage: Stage, soc_pct: list[float]) -> None:
+        self._observe(stage)
+        stage.decide(self._estimator, soc_pct, self.series_ohm, self.dead)
+        if stage.kept_ms > _RENEWED_MS and stage.want == stage.driven_for:
+            stage.want = stage.driven_for
+        while stage.policy.news:
+            name, unit = stage.policy.news.pop(0)
+            self._events.add(name, "", stage.first + unit + 1 if unit >= 0 else 0)
+
+    def _is_still(self) -> bool:
+        """Whether the readings are as they were when the drives were last checked against them."""
+        readings = self._readings
+        if self._revision != self._settings.revision:
+            self._revision = self._settings.revision
+            self._forget()
+        if abs(readings.pack_ma - self._still_ma) * _STILL_DIVISOR <= self._charge.warn:
+            if all_within(readings.cell_mv, self._still_mv, _STILL_MV):
+                return True
+        self._still_mv[:], self._still_ma = readings.cell_mv, readings.pack_ma
+        return False
+
+    def _may_keep(self, stage: Stage, is_still: bool) -> bool:
+        """A drive that is kept is still checked against every cell's limits."""
+        if stage.kept_ms <= 0 or stage.want is not stage.driven_for:
+            return False
+        if not is_still or (self._has_changed and stage.view.span > 1):
+            self._observe(stage)
+            if not (stage.amps and stage.converter.tolerates(stage.view)):
+                return False
+        readings, top_mv, bottom_mv = self._readings, self._over.warn, -self._under.trip
+        if (
+            readings.high_mv + stage.lift_mv <= top_mv
+            and readings.low_mv - stage.sag_mv >= bottom_mv
+        ):
+            return True
+        return not (stage.amps and self._hurt(stage, stage.amps, top_mv, bottom_mv))
+
+    def _forget(self, cell: int = -1) -> None:
+        """Drop the drives that touch a cell or its taps, or all."""
+        for stage in self.stages:
+            if cell < 0 or stage.first - 1 <= cell <= stage.end:
+                stage.kept_ms = 0
+
+    def _stop(self, stage: Stage) -> None:
+        if stage.amps:
+            stage.off()
+            stage.amps, stage.low_ma, stage.high_ma, self._has_changed = [], 0, 0, True
+        stage.kept_ms = 0
+        stage.converter.stop()
+
+    def _renew(self, stage: Stage) -> None:
+        stage.off()
+        if amps := self._run(stage):
+            low_a, high_a, mv_per_a = min(amps), max(amps), 1000 * self._worst_ohm
+            stage.amps, self._has_changed = amps, True
+            stage.low_ma, stage.high_ma = (
+                round(low_a * self._ma_per_a),
+                round(high_a * self._ma_per_a),
+            )
+            stage.sag_mv, stage.lift_mv = 1 + int(-low_a * mv_per_a), 1 + int(high_a * mv_per_a)
+        else:
+            stage.off()
+            self._stop(stage)
+        stage.driven_for, stage.kept_ms = stage.want, _KEPT_MS * stage.converter.is_memoryless
+        stage.cell_ma = [round(unit_a * self._ma_per_a) for unit_a in amps]
+
+    def _add_up(self) -> None:
+        self.expected_ma, self._has_changed = None, False
+        for stage in self.stages:
+            if stage.amps:
+                expected_ma = self.expected_ma = self.expected_ma or [0] * len(self.dead)
+                if stage.view.span == 1:
+                    expected_ma[stage.first : stage.end] = stage.cell_ma
+                else:
+                    add_to(expected_ma, [stage.cell_ma[unit] for unit in stage.unit_of])
 
     def _doubts(self) -> int:
         """What is barred because only a calibration says that it is safe, or a sign is unsure."""
@@ -137,15 +250,18 @@ class Balancer:
         cold_dc = self._readings.cold_dc
         if self._resistance_ms <= 0 or cold_dc < self._resistance_dc - _COOLED_DC:
             self._resistance_ms, self._resistance_dc = _RESISTANCE_MS, cold_dc
-            mean_pct = sum(soc_pct) / len(soc_pct)
+            worst_ohm, mean_pct = self._worst_ohm, sum(soc_pct) / len(soc_pct)
             scale = max(self._estimator.resistance_scale)
             self.series_ohm = scale * self._cell.resistances_ohm(mean_pct, cold_dc)[0]
             emptiest_ohm = scale * self._cell.resistances_ohm(min(soc_pct), cold_dc)[0]
             self._worst_ohm = _WORST_CELL * max(self.series_ohm, emptiest_ohm)
+            if self._worst_ohm > _RISEN * worst_ohm:
+                self._forget()
         return soc_pct
 
-    def _run(self, stage: Stage) -> bool:
-        """Drive one stage. Cells that it would push past a limit are left out, or it stops."""
+    def _run(self, stage: Stage) -> list[float]:
+        """Drive one stage, and return its currents, if any. Cells that it would push past a limit
+        are left out, or it stops."""
         view, span = stage.view, stage.view.span
         self._observe(stage)
         want = stage.want
@@ -159,33 +275,31 @@ class Balancer:
                     want[index - stage.first] = 0.0
         for _ in range(2):  # once as the policy wants, and once without the cells that it hurts
             if not any(want):
-                return False
+                return []
             amps = stage.converter.drive(want, view, stage.gates)
             hurt = self._hurt(stage, amps, self._over.warn, -self._under.trip)
             if not hurt:
                 break
             stage.off()
             if not any([want[unit] for unit in hurt]) or not stage.converter.selects:
-                return False
+                return []
             want = [0.0 if unit in hurt else effort for unit, effort in enumerate(want)]
         else:
-            return False
-        if not any(amps):
-            return False
-        expected_ma = self.expected_ma = self.expected_ma or [0] * len(self.dead)
-        for index in range(stage.first, stage.end):
-            expected_ma[index] += round(amps[stage.unit_of[index - stage.first]] * self._ma_per_a)
-        return True
+            return []
+        return amps if any(amps) else []
 
     def _observe(self, stage: Stage) -> None:
         """The room for a stage is what the pack's current and the earlier stages leave."""
         view, readings = stage.view, self._readings
         stage.observe(readings)
-        others = self.expected_ma[stage.first : stage.end] if self.expected_ma else (0,)
+        low_ma = high_ma = 0
+        if view.span > 1:
+            low_ma = min([group.low_ma for group in self.stages[:-1]])
+            high_ma = max([group.high_ma for group in self.stages[:-1]])
         charge_ma = self._charge.warn * 100 // _WARNING_PCT
         discharge_ma = self._discharge.warn * 100 // _WARNING_PCT
-        view.charge_room_ma = max(0, charge_ma - readings.charge_ma - max(others))
-        view.discharge_room_ma = max(0, discharge_ma - readings.discharge_ma + min(others))
+        view.charge_room_ma = max(0, charge_ma - readings.charge_ma - high_ma)
+        view.discharge_room_ma = max(0, discharge_ma - readings.discharge_ma + low_ma)
 
     def _hurt(self, stage: Stage, amps: list[float], top_mv: int, bottom_mv: int) -> list[int]:
         """The units in which a cell's voltage would leave its range with this current."""

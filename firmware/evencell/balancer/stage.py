@@ -33,11 +33,17 @@ class Stage:
         self._first_output: int = spec["first_output"]
         self._settings = settings
         self._rest_ms = 0
-        self._since_ms: int = self.policy.period_ms
+        # Its last drive: for which efforts, each unit's current, and how much longer it may be kept.
+        self.driven_for = self.want
+        self.amps: list[float] = []  # none while it is off
+        self.cell_ma: list[int] = []  # the same, as the mean over a tick
+        self.low_ma = self.high_ma = self.kept_ms = 0
+        self.sag_mv = self.lift_mv = 0  # the most that it can move a cell's voltage
+        self.since_ms: int = self.policy.period_ms
 
     def due(self, elapsed_ms: int) -> bool:
-        self._since_ms += elapsed_ms
-        return self._since_ms >= self.policy.period_ms
+        self.since_ms += elapsed_ms
+        return self.since_ms >= self.policy.period_ms
 
     def observe(self, readings: Readings) -> None:
         view = self.view
@@ -57,7 +63,7 @@ class Stage:
         self, estimator: Counting, soc_pct: list[float], series_ohm: float, dead: list[bool]
     ) -> None:
         view = self.view
-        view.elapsed_ms, self._since_ms = self._since_ms, 0
+        view.elapsed_ms, self.since_ms = self.since_ms, 0
         view.series_ohm = series_ohm * view.span
         view.soc_pct = self._per_unit(soc_pct)
         dead = dead[self.first : self.end] if view.span == 1 else []
@@ -86,7 +92,7 @@ class Stage:
         self._rest_ms = max(0, self._rest_ms - view.elapsed_ms)
         if any(self.want) and not any(want):
             self._rest_ms = self._settings.values["restart_s"] * 1000
-        self.want = [0.0] * len(want) if self._rest_ms else want
+        self.want = [0.0] * len(want) if self._rest_ms else list(want)
 
     def off(self) -> None:
         for gates in self.gates:

@@ -14,7 +14,7 @@ def status(bms: Bms) -> Json:
     socs = estimator.soc_pct() if estimator.ready else None
     energy_mwh = empty_in_s = full_in_s = None
     if socs:
-        (held_mah, room_mah), mean_ma = estimator.usable_mah(), estimator.mean_ma
+        (held_mah, room_mah), mean_ma = estimator.usable_mah(socs), estimator.mean_ma
         # The mean voltage of a discharge is about that of its middle.
         middle_pct = sum(socs) / len(socs) - 50 * held_mah / max(estimator.capacity_mah)
         energy_mwh = round(held_mah * len(socs) * bms.cell.ocv_and_gap_mv(middle_pct)[0] / 1000)

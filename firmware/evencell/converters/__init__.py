@@ -26,6 +26,7 @@ class Converter:
     equalises = False  # finishes a lead-acid charge, in Kutkut's sequence
     steps = False  # charges the lowest modules up to a level that we set
     from_mains = False
+    is_memoryless = False  # the same efforts and readings give the same drive, which may be kept
     unsure_ma = 0  # an expected current under this may be none at all, with ordinary parts
 
     def __init__(self, spec: Json, units: int, settings: Settings) -> None:
@@ -39,6 +40,10 @@ class Converter:
         `want` runs from -1 (give at full rate) to 1 (take at full rate) for each unit.
         """
         raise NotImplementedError
+
+    def tolerates(self, view: View) -> bool:
+        """Whether any drive of ours is within the limits now, and so need not follow the readings."""
+        return False
 
     def dead_units(self, view: View) -> list[int]:
         """Kutkut et al., section VI: a module below a threshold has a shorted cell."""

@@ -11,6 +11,7 @@ _CHANNEL_CELLS = const(12)  # those of an LTC6811
 
 class Bleed(Converter):
     dissipates = True
+    is_memoryless = True
 
     def __init__(self, spec: Json, units: int, settings: Settings) -> None:
         super().__init__(spec, units, settings)
@@ -25,6 +26,11 @@ class Bleed(Converter):
         most_mv = max(1.02 * view.span * view.cell.full_mv, 1.06 * max(view.unit_mv))
         watts = (most_mv / 1000) ** 2 / self.spec["resistor_ohm"]
         return max(1, int(self.spec["max_w"] / watts))
+
+    def tolerates(self, view: View) -> bool:
+        most_mv = max(view.unit_mv)
+        is_counted = most_mv <= view.span * view.cell.full_mv  # as `most_at_once` has it
+        return bool(is_counted and most_mv <= view.discharge_room_ma * self.spec["resistor_ohm"])
 
     def drive(self, want: list[float], view: View, gates: list[Gates]) -> list[float]:
         amps, ends = [0.0] * self.units, self._ends

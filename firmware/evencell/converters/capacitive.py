@@ -10,6 +10,7 @@ _STRONGEST = const(2)  # its current is a guess, and may be this many times more
 
 class Capacitive(Converter):
     selects = gives = False
+    is_memoryless = True
 
     def drive(self, want: list[float], view: View, gates: list[Gates]) -> list[float]:
         spec, unit_mv = self.spec, view.unit_mv

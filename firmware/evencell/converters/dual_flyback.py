@@ -22,6 +22,7 @@ def _access(index: int) -> int:
 
 class DualFlyback(Converter):
     takes = True
+    is_memoryless = True
 
     def lane(self, unit: int, giving: bool) -> int:
         return int(giving)

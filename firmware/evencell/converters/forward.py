@@ -13,6 +13,7 @@ _WINDOW_MARGIN = 0.02  # the body diodes' drop and the parts' tolerances move th
 
 class Forward(Converter):
     selects = gives = False
+    is_memoryless = True
 
     def __init__(self, spec: Json, units: int, settings: Settings) -> None:
         super().__init__(spec, units, settings)

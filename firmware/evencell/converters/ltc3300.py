@@ -18,6 +18,7 @@ class Ltc3300(Converter):
     """A channel is a pair of chips. Its first mask has the cells that give, its second those that take."""
 
     takes = True
+    is_memoryless = True
 
     def __init__(self, spec: Json, units: int, settings: Settings) -> None:
         super().__init__(spec, units, settings)
@@ -25,6 +26,8 @@ class Ltc3300(Converter):
         self.channels = (self._chips + 1) // 2
         # Chip k has the cells from ends[k] to ends[k + 1], and reaches those up to ends[k + 2].
         self._ends = run_ends(units, self._chips) + [units]
+        # A cell's own channel carries under half the peak, and two chips' secondaries as much each.
+        self._most_ma = int(1500 * spec["peak_a"])
         least_v = spec.get("least_cell_v")
         self._least_mv = 1000 * least_v + _TIMING_MARGIN_MV if least_v else 0
 
@@ -33,6 +36,12 @@ class Ltc3300(Converter):
 
     def lane(self, unit: int, giving: bool) -> int:
         return unit
+
+    def tolerates(self, view: View) -> bool:
+        if min(view.charge_room_ma, view.discharge_room_ma) < self._most_ma:
+            return False
+        sag_mv = 500 * self.spec["peak_a"] * view.series_ohm if self._least_mv else 0
+        return bool(min(view.unit_mv) - sag_mv >= self._least_mv)
 
     def drive(self, want: list[float], view: View, gates: list[Gates]) -> list[float]:
         spec, values, ends = self.spec, self.settings.values, self._ends

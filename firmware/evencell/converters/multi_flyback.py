@@ -11,6 +11,7 @@ from evencell_hal.records import Gates
 
 class MultiFlyback(Equaliser):
     selects = False
+    is_memoryless = True
 
     def drive(self, want: list[float], view: View, gates: list[Gates]) -> list[float]:
         spec, amps, live = self.spec, [0.0] * self.units, self.connect(view, gates)

@@ -9,6 +9,8 @@ from evencell_hal.records import Gates
 
 
 class SharedFlyback(Converter):
+    is_memoryless = True
+
     def drive(self, want: list[float], view: View, gates: list[Gates]) -> list[float]:
         spec, effort = self.spec, -min(want)
         if effort <= 0:

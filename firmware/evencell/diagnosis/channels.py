@@ -45,7 +45,7 @@ class ChannelCheck:
 
     def check(self, elapsed_ms: int = 0) -> None:
         balancer = self._balancer
-        sample, expected_ma = self._readings.sample, balancer.expected_ma
+        sample, expected_ma = self._readings.sample, balancer.scanned_ma
         if any(balancer.dead):
             self._retest(elapsed_ms)
         if balancer.alone >= 0 and not expected_ma:

@@ -6,6 +6,7 @@ from evencell.cell import Cell
 from evencell.events import EventLog
 from evencell.readings import Readings
 from evencell_hal.compat import Json, clamp, const
+from evencell_hal.loops import add_to
 
 PPB_PER_PCT = const(10000000)  # SOC is held in parts per billion: 32-bit floats lose small steps
 UAS_PER_PCT_MAH = const(36000)  # microampere-seconds in a point of one mAh
@@ -31,6 +32,7 @@ _SOC_ROUNDS = const(2)  # resistance depends on the SOC that is being sought, bu
 _OVERRUN_PCT = const(1)  # past 0 and 100, so that noise at an end is not counted one way only
 
 _SWITCHES_OPEN_MS = const(2000)  # blind for so long, protection has stopped the current
+_LAG_STEP_MS = const(1000)  # the RC pairs are stepped so often: well within the quickest
 _FADED_MA = 0.01  # a lagged current under this is dropped, to spare the work
 _JUMP_PCT = 0.5  # a correction that a user would see, and so is logged
 _JUMPS_APART_S = const(60)  # or one recalibration would fill the log
@@ -61,6 +63,7 @@ class Counting:
 
     window_ms = 1000
     logs_jumps = True
+    defers = False  # closed windows are left to `catch_up`
     channel_mv = 0  # how much more the monitor's channels differ than an LTC6811's: one sigma
     balancer_doubt = 0  # likewise for the balancer's current, as a share
 
@@ -97,6 +100,12 @@ class Counting:
         self._rise_ms, self._rise = 0, [0.0] * pairs
         self._open = self._closed = Window(cells, pairs)
         self._next = cells
+        self._unworked_ms = 0  # since `catch_up` last ran
+        # Not yet in the open window: the balancer's current, which seldom changes, and its time;
+        self._balance_ma: list[int] | None = None
+        self._balance_ms = 0
+        # and for the RC pairs, the time, the charge and the good samples.
+        self._lag_ms = self._lag_uas = self._lag_samples = 0
 
     def update(self, balance_ma: "list[int] | None", elapsed_ms: int) -> None:
         """`balance_ma` is what the balancer was expected to put into each cell, if it ran."""
@@ -108,17 +117,30 @@ class Counting:
             return
         self._gather(balance_ma, elapsed_ms)
         if self._open.elapsed_ms >= self.window_ms:
+            self._gather_balance()
+            self._gather_lags()
             self._work_off(cells)
             self._closed, self._next = self._open, 0
             mean_ma = self._closed.pack_uas / self._closed.elapsed_ms - self.offset_ma
             self.mean_ma += (mean_ma - self.mean_ma) * min(1, self._closed.elapsed_ms / _MEAN_MS)
             self.passed_pct += self._closed.pack_uas / (UAS_PER_PCT_MAH * self.cell.capacity_mah)
             self._open = Window(cells, len(self._rise))
+        self._unworked_ms += elapsed_ms
+        if not self.defers:
+            self.catch_up()
+
+    def catch_up(self) -> bool:
+        """Work off some of the closed window. Returns whether any was left."""
+        elapsed_ms, self._unworked_ms = self._unworked_ms, 0
+        if not self._has_work():
+            return False
         # At twice the pace that is needed, so that a late tick cannot leave work over.
-        self._work_off(1 + 2 * cells * elapsed_ms // self.window_ms)
+        self._work_off(1 + 2 * len(self.soc_ppb) * elapsed_ms // self.window_ms)
+        return True
 
     def soc_pct(self) -> list[float]:
         """Each cell's SOC now, with the charge that is counted but not yet worked off."""
+        self._gather_balance()
         now, closed, result = self._open, self._closed, []
         for index, soc_ppb in enumerate(self.soc_ppb):
             waiting_uas = now.pack_uas + now.balance_uas[index]
@@ -128,9 +150,9 @@ class Counting:
             result.append(0.0 if soc < 0 else 100.0 if soc > 100 else soc)
         return result
 
-    def usable_mah(self) -> tuple[float, float]:
+    def usable_mah(self, socs: "list[float] | None" = None) -> tuple[float, float]:
         """What the pack can give until one cell is empty, and take until one is full."""
-        held = [soc * mah / 100 for soc, mah in zip(self.soc_pct(), self.capacity_mah)]
+        held = [soc * mah / 100 for soc, mah in zip(socs or self.soc_pct(), self.capacity_mah)]
         return min(held), min([mah - part for mah, part in zip(self.capacity_mah, held)])
 
     def apart_pct(self) -> list[float]:
@@ -312,28 +334,49 @@ class Counting:
         return self._rise
 
     def _gather(self, balance_ma: "list[int] | None", elapsed_ms: int) -> None:
-        window, readings, lagged_ma = self._open, self.readings, self._lagged_ma
+        window, readings = self._open, self.readings
         pack_ma, fresh = readings.pack_ma, readings.fresh
         if readings.blind_ms > _SWITCHES_OPEN_MS:
             pack_ma = 0
         window.elapsed_ms += elapsed_ms
         supply_ua = self._supply_uw * 10 // max(readings.sum_mv // 100, 1)
         window.pack_uas += pack_ma * elapsed_ms - supply_ua * elapsed_ms // 1000
-        if balance_ma:
-            balance_uas = window.balance_uas
-            for index in range(len(balance_uas)):
-                balance_uas[index] += balance_ma[index] * elapsed_ms
-        for pair, rise in enumerate(self._rises(elapsed_ms)):
-            lagged_ma[pair] += (pack_ma - lagged_ma[pair]) * rise
-            if fresh:
-                window.sum_lagged_ma[pair] += lagged_ma[pair]
+        if balance_ma != self._balance_ma:
+            self._gather_balance()
+            self._balance_ma = balance_ma and list(balance_ma)
+        self._balance_ms += elapsed_ms
+        self._lag_ms += elapsed_ms
+        self._lag_uas += pack_ma * elapsed_ms
         if fresh:
+            self._lag_samples += 1
             window.samples += 1
             window.sum_ma += pack_ma
             window.sum_size_ma += abs(pack_ma)
-            sum_mv, cell_mv = window.sum_mv, readings.cell_mv
-            for index in range(len(sum_mv)):
-                sum_mv[index] += cell_mv[index]
+            add_to(window.sum_mv, readings.cell_mv)
+        if self._lag_ms >= _LAG_STEP_MS:
+            self._gather_lags()
+
+    def _gather_balance(self) -> None:
+        balance_ma, time_ms, self._balance_ms = self._balance_ma, self._balance_ms, 0
+        if balance_ma and time_ms:
+            balance_uas = self._open.balance_uas
+            for index in range(len(balance_uas)):
+                balance_uas[index] += balance_ma[index] * time_ms
+
+    def _gather_lags(self) -> None:
+        time_ms, samples, lagged_ma = self._lag_ms, self._lag_samples, self._lagged_ma
+        if not time_ms:
+            return
+        mean_ma, sums_ma = self._lag_uas / time_ms, self._open.sum_lagged_ma
+        self._lag_ms = self._lag_uas = self._lag_samples = 0
+        for pair, rise in enumerate(self._rises(time_ms)):
+            change_ma = (mean_ma - lagged_ma[pair]) * rise
+            if samples:  # which lay evenly along that change, with the last at its end
+                sums_ma[pair] += samples * lagged_ma[pair] + (samples + 1) / 2 * change_ma
+            lagged_ma[pair] += change_ma
+
+    def _has_work(self) -> bool:
+        return self._next < len(self.soc_ppb)
 
     def _work_off(self, count: int) -> None:
         window, first = self._closed, self._next

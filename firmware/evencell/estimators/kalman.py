@@ -179,6 +179,9 @@ class Kalman(Counting):
             return True
         return False
 
+    def _has_work(self) -> bool:
+        return bool(self._compared) or self._next < len(self.soc_ppb)
+
     def _work_off(self, count: int) -> None:
         super()._work_off(count)
         compared = self._compared

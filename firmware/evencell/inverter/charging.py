@@ -47,7 +47,7 @@ class Charging:
         )
         if not 0 < values["full_every_days"] * _DAY_S <= time_s - self.filled_s:
             self.target_mv = min(self.top_mv, values["charge_mv"] or self.top_mv)
-        held_mah, room_mah = estimator.usable_mah()
+        held_mah, room_mah = estimator.usable_mah(socs)
         if not self.full and self._has_absorbed(max(socs), elapsed_ms):
             self.full, self._ended_s, self._unreached_mah = True, time_s, room_mah
             if self.target_mv == self.top_mv:

@@ -11,6 +11,8 @@ from evencell_hal.compat import Json, const
 from evencell_hal.records import Drive
 
 _PERIOD_MS = const(1000)  # what both protocols expect
+_EARLY_MS = const(950)  # frames that are made between ticks may have to wait for their turn,
+_LATEST_MS = const(1500)  # but no longer than this
 # For each of the rules' ALARM_ numbers in turn: its bit in 0x359, and its pair of bits in 0x35A.
 _PYLONTECH_BITS = (1, 2, 8, 7, 3, 4, 3, 4, 11)
 _VICTRON_PAIRS = (1, 2, 8, 7, 5, 6, 3, 4, 11)
@@ -25,6 +27,8 @@ def _word(value: float, lowest: int = -32768, highest: int = 32767) -> int:
 
 
 class Inverter:
+    defers = False  # the frames of each second are left to `catch_up`
+
     def __init__(
         self, config: Json, settings: Settings, estimator: Counting, protection: Protection
     ) -> None:
@@ -33,15 +37,34 @@ class Inverter:
         self.limits = Limits(settings, estimator)
         self._since_ms = 0
         self._sent_for = -1
+        self._due: tuple[Drive, bool] | None = None
+        self._ready: list[tuple[int, bytes]] = []
 
     def update(self, drive: Drive, stopping: bool, elapsed_ms: int) -> None:
         """Send once a second, and at once when a switch moves. Say nothing while booting."""
         self._since_ms += elapsed_ms
         state = drive.charge_on + 2 * drive.discharge_on + 4 * stopping
-        state, drive.frames = state + 8 * (drive.barred & (CHARGE | DISCHARGE)), []
-        if not drive.starting and (self._since_ms >= _PERIOD_MS or state != self._sent_for):
-            self.limits.update(drive, stopping, self._since_ms)
-            self._since_ms, self._sent_for, drive.frames = 0, state, self.frames()
+        state += 8 * (drive.barred & (CHARGE | DISCHARGE))
+        drive.frames, self._due = [], None
+        if self.defers and self._ready:
+            drive.frames, self._ready = self._ready, []
+        if drive.starting:
+            return
+        if self.defers and state == self._sent_for and self._since_ms < _LATEST_MS:
+            self._due = (drive, stopping) if self._since_ms >= _EARLY_MS else None
+        elif self._since_ms >= _PERIOD_MS or state != self._sent_for:
+            self._sent_for, drive.frames = state, self._renewed(drive, stopping)
+
+    def catch_up(self) -> bool:
+        if not self._due:
+            return False
+        self._ready, self._due = self._renewed(*self._due), None
+        return True
+
+    def _renewed(self, drive: Drive, stopping: bool) -> list[tuple[int, bytes]]:
+        self.limits.update(drive, stopping, self._since_ms)
+        self._since_ms = 0
+        return self.frames()
 
     def frames(self) -> list[tuple[int, bytes]]:
         limits, estimator, readings = self.limits, self._estimator, self._estimator.readings

@@ -2,6 +2,7 @@
 
 from evencell.console.commands import Console
 from evencell.controller import Controller
+from evencell.programs.chores import Chores
 from evencell.programs.runtime import Terminal, run_guarded
 from evencell.storage.records import BackupFiles, Files
 from evencell_hal.board import Board
@@ -9,7 +10,6 @@ from evencell_hal.compat import Any, Json, const, forget_setup, load
 from evencell_hal.records import BAD_CELLS
 
 _CELL_MV = const(500)  # an input with nothing on it reads less
-_COLLECT_TICKS = const(10)
 
 
 class App(Console):
@@ -39,20 +39,16 @@ class App(Console):
 
     def _protect(self) -> str:
         forget_setup()
-        port, controller, ticks = self._port, self.running(), 0
+        port, controller = self._port, self.running()
+        chores = Chores(port, self._board, controller, self._terminal)
         watchdog = port.watchdog()
         last_ms = deadline_ms = port.ticks_ms()
         while not (self._leaving and controller.bms.stopped()):
             now_ms = port.ticks_ms()
-            paused = controller.step(self._board, port.ticks_diff(now_ms, last_ms))
-            if paused and port.ticks_diff(port.ticks_ms(), now_ms) < self._tick_ms:
-                drive = controller.bms.drive  # its readings are still new
-                drive.frames = []
-                self._board.drive(drive)
+            elapsed_ms, last_ms = port.ticks_diff(now_ms, last_ms), now_ms
+            controller.protect(self._board, elapsed_ms)
             watchdog.feed()
-            last_ms, ticks = now_ms, (ticks + 1) % _COLLECT_TICKS
-            if ticks == 8:  # a tick with no slow scan in it
-                port.collect()
+            chores.run(now_ms, elapsed_ms, self._tick_ms)
             deadline_ms = port.ticks_add(deadline_ms, self._tick_ms)
             if port.ticks_diff(deadline_ms, port.ticks_ms()) < 2:  # late: do not try to catch up
                 deadline_ms = port.ticks_add(port.ticks_ms(), 2)

@@ -7,31 +7,52 @@ from evencell.console.server import Server
 from evencell_hal.compat import Any, Json, const, load
 
 _RESCUE_MS = const(3000)  # time for a computer to find the port and send Ctrl-C
+_PIECE_BYTES = const(64)  # see `Port.write_piece`
+_LINE_ENDS = (10, 13)
 
 
 class Terminal:
-    """Serves the link a byte at a time, so that no input can hold up the next tick."""
+    """Serves the link in small steps, so that no input can hold up the next tick."""
 
     def __init__(self, port: Any, handler: Any) -> None:
         self._port = port
         self._server = Server(handler, self._queue)
         self._reply, self._sent = b"", 0
+        self._answer_ms = 0  # what the last request took
+        self.is_waiting = False  # a request came too late in a tick, and goes first in the next
+        self.worked_ms = 0
 
     def _queue(self, reply: bytes) -> None:
         self._reply, self._sent = reply, 0
 
     def talk(self, deadline_ms: int) -> None:
         port = self._port
+        if self.is_waiting:
+            self._end_line()
         while (left_ms := port.ticks_diff(deadline_ms, port.ticks_ms())) > 0:
-            if self._sent < len(self._reply):
-                if port.write_byte(self._reply[self._sent]):
-                    self._sent += 1
-                    if self._sent == len(self._reply):
+            if self._reply:
+                piece = self._reply[self._sent : self._sent + _PIECE_BYTES]
+                if port.write_piece(piece + b"\n" * (_PIECE_BYTES - len(piece))):
+                    self._sent += _PIECE_BYTES
+                    if self._sent >= len(self._reply):
                         self._reply = b""
                     continue
                 left_ms = 1
-            if (byte := port.read_byte(left_ms)) >= 0:
+            if self.is_waiting:
+                port.sleep_ms(left_ms)
+            elif (byte := port.read_byte(left_ms)) in _LINE_ENDS:
+                self.is_waiting = port.ticks_diff(deadline_ms, port.ticks_ms()) < self._answer_ms
+                if not self.is_waiting:
+                    self._end_line()
+            elif byte >= 0:
                 self._server.push(byte)
+
+    def _end_line(self) -> None:
+        self.is_waiting, began_ms = False, self._port.ticks_ms()
+        self._server.push(_LINE_ENDS[0])
+        if self._reply and not self._sent:
+            self._answer_ms = self._port.ticks_diff(self._port.ticks_ms(), began_ms)
+            self.worked_ms += self._answer_ms
 
 
 def run_guarded(program: Any, make_board: Any, argument: "str | None") -> str:

@@ -46,18 +46,20 @@ class Protection:
         # A peak in either direction heats the same cells and switches.
         self._heating = self.rule("charge_current"), self.rule("discharge_current")
         self._heat_ms = 0
+        self._is_calm = False  # every rule was clear at the last check, and none is reported since
         self._booting = self.doubts_readings = True
 
     def check(self, elapsed_ms: int) -> int:
         """Return the bits of everything that is barred."""
         readings, levels = self._readings, self._levels
-        self._measure()
+        is_calm = self._measure() and self._is_calm
         if self._heat_ms:
             self._heat_ms = max(0, self._heat_ms - elapsed_ms // _COOLING_SLOWNESS)
         barred = index = 0
-        self.doubts_readings = False
-        for rule in self.rules:
+        self.doubts_readings, self._is_calm = False, True
+        for rule in () if is_calm else self.rules:
             if rule.state or levels[index] > rule.warn:
+                self._is_calm = False
                 # Until the first good sample there is nothing to judge but its absence.
                 if readings.seen or rule.bars == EVERYTHING:
                     self._advance(rule, levels[index], elapsed_ms)
@@ -85,14 +87,14 @@ class Protection:
     def warn(self, name: str, level: int, cell: int = 0) -> None:
         """Report how sure a suspicion is: 0 ends it, SUSPECTED warns, and PROVEN trips."""
         rule = self.rule(name)
-        self._levels[self.rules.index(rule)] = int(level)
+        self._levels[self.rules.index(rule)], self._is_calm = int(level), False
         if level and cell != rule.cell and rule.state != LATCHED:
             rule.state, rule.cell = CLEAR, cell  # so that the new cell is logged
 
     def latch(self, name: str, cell: int = 0) -> None:
         rule = self.rule(name)
         if rule.state != LATCHED or rule.cell != cell:
-            rule.state, rule.cell = LATCHED, cell
+            rule.state, rule.cell, self._is_calm = LATCHED, cell, False
             self._events.add(name, STATES[LATCHED], cell)
 
     def clear(self) -> None:
@@ -121,15 +123,21 @@ class Protection:
                 rule = self.rule(name)
                 rule.trips = trips
                 if trips >= _PROMPT_TRIPS:  # a reset is no way round the wait
-                    rule.state = TRIPPED
+                    rule.state, self._is_calm = TRIPPED, False
 
-    def _measure(self) -> None:
-        """All before any is judged, so that the order of the rows cannot matter."""
-        readings, levels, index = self._readings, self._levels, 0
+    def _measure(self) -> bool:
+        """All before any is judged, so that the order of the rows cannot matter.
+
+        Returns whether none is past its warning.
+        """
+        readings, levels, index, is_calm = self._readings, self._levels, 0, True
         for rule in self.rules:
             if measure := rule.measure:
-                levels[index] = rule.sign * measure(readings)
+                levels[index] = level = rule.sign * measure(readings)
+                if level > rule.warn:
+                    is_calm = False
             index += 1
+        return is_calm
 
     def _advance(self, rule: Rule, level: int, elapsed_ms: int) -> None:
         if rule.state == LATCHED:
@@ -182,7 +190,7 @@ class Protection:
         self._enter(rule, state, STATES[state], level)
 
     def _enter(self, rule: Rule, state: int, word: str, level: int) -> None:
-        rule.state, rule.timer_ms = state, -1
+        rule.state, rule.timer_ms, self._is_calm = state, -1, False
         if state:
             rule.cell = self._culprit(rule)
         self._events.add(rule.name, word, rule.cell, level * rule.sign)

@@ -36,6 +36,7 @@ class Ltc3300:
         )
         self._words = [_OFF] * sum([len(pair) for pair in self._sizes])
         self._command, self._data = bytearray(1), bytearray(2 * len(self._words))
+        self._echo = self._good_status = b""  # what the chips should answer
         self._written = self._running = False
         self._faulty_starts = self._rest_ticks = 0
         self._write()
@@ -87,6 +88,9 @@ class Ltc3300:
         for chip in range(len(words)):
             word = words[len(words) - 1 - chip]  # top chip first
             data[2 * chip], data[2 * chip + 1] = word >> 8, word & 0xFF
+        # They answer lowest chip first.
+        self._echo = b"".join([word.to_bytes(2, "big") for word in words])
+        self._good_status = b""
         self._begin(_WRITE)
         self._spi.write(data)
         self._select(1)
@@ -96,18 +100,18 @@ class Ltc3300:
 
     def _matches(self) -> bool:
         self._read(_READ_BACK)
-        data, good = self._data, True
-        for chip in range(len(self._words)):
-            good = good and data[2 * chip] << 8 | data[2 * chip + 1] == self._words[chip]
-        return good
+        return self._data == self._echo
 
     def _status_is_good(self) -> bool:
         """An idle chip's status is all zeros, which is no fault."""
         self._read(_READ_STATUS)
+        if self._data == self._good_status:
+            return True
         for chip in range(len(self._words)):
             status = self._data[2 * chip] << 8 | self._data[2 * chip + 1]
             if self._words[chip] >> 4 and (with_crc(status >> 4) != status or ~status & _HEALTHY):
                 return False
+        self._good_status = bytes(self._data)
         return True
 
     def _read(self, command: int) -> None:

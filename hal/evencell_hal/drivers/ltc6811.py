@@ -5,6 +5,7 @@ from array import array
 from evencell_hal.board import Output
 from evencell_hal.compat import Any, Json, const
 from evencell_hal.drivers.thermistor import Thermistor
+from evencell_hal.loops import BLOCK_DAMAGED, checksum, to_millivolts, unpack_blocks
 from evencell_hal.records import BAD_CELLS, BAD_TEMPERATURE, NO_TEMPERATURE_DC, Sample
 
 _WRCFGA = const(0x001)
@@ -19,7 +20,6 @@ _CLRCELL = const(0x711)
 _CLRAUX = const(0x712)
 
 _GPIO_OFF_REFON = const(0xFC)
-_NO_DATA = const(0xFFFF)
 _CONVERSION_US = const(2500)  # 2335 typical, and 6 % more at worst
 _WAKE_US = const(400)
 _READY_US = const(10)
@@ -41,10 +41,7 @@ _PEC = _pec_table()
 
 
 def pec(data: bytearray, start: int, end: int) -> int:
-    table, remainder = _PEC, 0x10
-    for index in range(start, end):
-        remainder = ((remainder << 8) ^ table[(remainder >> 7) ^ data[index]]) & 0x7FFF
-    return remainder << 1
+    return checksum(_PEC, data, start, end)
 
 
 def seal(data: bytearray, start: int, end: int) -> None:
@@ -60,11 +57,12 @@ class Ltc6811:
         self._spi, self._select, self._sleep_us = spi, select, sleep_us
         self._chips: int = spec["chips"]
         self._cells: int = spec["chip_cells"]  # on the chips that have the most
-        self._sizes: list[int] = spec.get("monitor_cells") or [self._cells] * self._chips
+        self._sizes = bytes(spec.get("monitor_cells") or [self._cells] * self._chips)
         self._thermistor = Thermistor(spec["thermistor_beta_k"])
-        self._command, self._dummy = bytearray(4), bytearray(b"\xff")
+        self._commands: dict[int, bytearray] = {}  # each with its checksum, once it has been used
         self._data = bytearray(8 * self._chips)
-        self._codes, self._pulled_up = [0] * (12 * self._chips), [0] * (12 * self._chips)
+        self._codes = array("H", [0] * (12 * self._chips))
+        self._pulled_up = array("H", self._codes)
         self._discharge = [0] * self._chips
         self._asleep = True
         self._tick = 0
@@ -88,13 +86,9 @@ class Ltc6811:
         self._sleep_us(_CONVERSION_US)
 
     def read_cells(self, cell_mv: list[int]) -> bool:
-        codes, cell = self._codes, 0
-        if not self._read_codes(_RDCVA, self._cells, codes):
+        if not self._read_codes(_RDCVA, self._cells, self._codes):
             return False
-        for chip in range(self._chips):
-            for index in range(12 * chip, 12 * chip + self._sizes[chip]):
-                cell_mv[cell] = (codes[index] + 5) // 10
-                cell += 1
+        to_millivolts(self._codes, self._sizes, cell_mv)
         return True
 
     def read_rest(self, sample: Sample) -> None:
@@ -178,7 +172,7 @@ class Ltc6811:
             self._open_tap = found
         self._suspect_tap = found
 
-    def _pull(self, command: int, codes: list[int]) -> bool:
+    def _pull(self, command: int, codes: Any) -> bool:
         """Two pulls move an open pin that has 10 nF or less on it."""
         for _ in range(2):
             self._wake()
@@ -187,38 +181,35 @@ class Ltc6811:
             self._sleep_us(_CONVERSION_US)
         return self._read_codes(_RDCVA, self._cells, codes)
 
-    def _read_codes(self, command: int, count: int, codes: list[int]) -> bool:
+    def _read_codes(self, command: int, count: int, codes: Any) -> bool:
         """Read `count` results from each chip, three to a register group."""
-        data = self._data
+        data, spi, select = self._data, self._spi, self._select
+        self._wake()  # once is enough: nothing from here on allocates, and so nothing pauses
         for first in range(0, count, 3):
-            self._wake()
             self._begin(command + first // 3 * 2)
-            self._spi.readinto(data, 0xFF)
-            self._select(1)
-            for chip in range(self._chips):
-                at = 8 * chip
-                self._asleep = pec(data, at, at + 6) != data[at + 6] << 8 | data[at + 7]
-                if self._asleep:
-                    return False
-                for index in range(12 * chip + first, 12 * chip + min(first + 3, count)):
-                    codes[index] = code = data[at] | data[at + 1] << 8
-                    if code == _NO_DATA:
-                        return False
-                    at += 2
+            spi.readinto(data, 0xFF)
+            select(1)
+            verdict = unpack_blocks(_PEC, data, codes, first, min(3, count - first))
+            self._asleep = verdict == BLOCK_DAMAGED
+            if verdict:
+                return False
         return True
 
     def _wake(self) -> None:
         """isoSPI ports go idle after 4.3 ms of silence, which any pause of ours may exceed."""
         for _ in range(self._chips):
             self._select(0)
-            self._spi.write(self._dummy)
+            self._spi.write(b"\xff")
             self._select(1)
             self._sleep_us(_WAKE_US if self._asleep else _READY_US)
 
     def _begin(self, code: int) -> None:
-        command = self._command
-        command[0], command[1] = code >> 8 | self.address, code & 0xFF
-        seal(command, 0, 2)
+        command = self._commands.get(code)
+        if not command:
+            command = self._commands[code] = bytearray(
+                (code >> 8 | self.address, code & 0xFF, 0, 0)
+            )
+            seal(command, 0, 2)
         self._select(0)
         self._spi.write(command)
 

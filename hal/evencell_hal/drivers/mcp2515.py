@@ -21,12 +21,14 @@ class Mcp2515:
         self._timing = _TIMING[spec["can_crystal_mhz"]]
         self._byte = bytearray(1)
         self.heard: bool | None = None  # whether anybody acknowledged the last frames
-        self._sent = False
+        self._sent, self._mode = False, _CONFIGURING
         self._command((_RESET,))
 
     def send(self, frames: list[tuple[int, bytes]]) -> None:
         """Call once a tick. Takes up to three frames off the front of the list."""
-        mode = self._command((_READ, _CANSTAT), True) & 0xE0
+        if not (frames or self._sent or self._mode):
+            return
+        mode = self._mode = self._command((_READ, _CANSTAT), True) & 0xE0
         if mode:  # after power-up or a brown-out
             setup = ((_WRITE, _CNF3) + self._timing, (_WRITE, _CANCTRL, 0))
             for command in setup if mode == _CONFIGURING else ((_RESET,),):

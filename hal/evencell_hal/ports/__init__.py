@@ -158,10 +158,13 @@ class Port:
             return self._byte[0]
         return -1
 
-    def write_byte(self, byte: int) -> bool:
-        """A longer write would block for half a second if the host had stopped reading."""
+    def write_piece(self, piece: bytes) -> bool:
+        """Write 64 bytes, if there is room. Without it, a write would block for half a second.
+
+        A Pico only tells whether there is room for one byte. But its buffer is emptied in packets
+        of 64, so while every write is that long, room for one is room for all.
+        """
         for _ in self._output.ipoll(0):
-            self._byte[0] = byte
-            sys.stdout.buffer.write(self._byte)
+            sys.stdout.buffer.write(piece)
             return True
         return False

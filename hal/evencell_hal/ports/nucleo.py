@@ -70,11 +70,10 @@ class Port(stm32.Port):
         self._taken += 1
         return self._backlog[self._taken - 1]
 
-    def write_byte(self, byte: int) -> bool:
+    def write_piece(self, piece: bytes) -> bool:
         ready = self._asker is self._uart  # which never waits for its listener
         for _ in self._usb_output.ipoll(0):  # type: ignore[attr-defined]
             ready = True
         if ready:
-            self._byte[0] = byte
-            self._asker.write(self._byte)
+            self._asker.write(piece)
         return ready

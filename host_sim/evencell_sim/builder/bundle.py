@@ -10,18 +10,20 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from evencell_sim.builder.capacity import demand, record_bytes
+from evencell_sim.builder.capacity import demand, is_linked, record_bytes
 from evencell_sim.builder.capacity import stored_bytes as stored_bytes
 from evencell_sim.builder.firmware import Firmware
 from evencell_sim.builder.hardware import board_config
+from evencell_sim.builder.lines import Place, places_in
 from evencell_sim.builder.programs import LINKED, programs, stdio_texts
-from evencell_sim.builder.sources import board_texts
+from evencell_sim.builder.sources import board_texts, with_viper
 from evencell_sim.errors import InputError
 from evencell_sim.files.board import Board
 from evencell_sim.files.cell import CellType
 
 STATE_BYTES = record_bytes(2, 512)  # the least that is kept free for the records
 MPY_VERSION = 6
+_MACHINE_CODE = "-march=armv6m"  # which every later Cortex-M also runs
 
 
 @lru_cache(maxsize=256)
@@ -33,7 +35,8 @@ def compile_python(name: str, text: str, line_numbers: bool = True) -> bytes:
         source, out = Path(folder, "in.py"), Path(folder, "out.mpy")
         source.write_text(text, "utf-8")
         level = "-O0" if line_numbers else "-O3"
-        process = mpy_cross.run(level, "-s", name, "-o", out, source, stderr=subprocess.PIPE)
+        arguments = level, _MACHINE_CODE, "-s", name, "-o", out, source
+        process = mpy_cross.run(*arguments, stderr=subprocess.PIPE)
         errors = process.communicate()[1].decode()
         if process.returncode:
             raise InputError(
@@ -47,7 +50,7 @@ def _compiled(
 ) -> dict[str, bytes]:
     """MicroPython looks for boot.py and main.py as text. A user's file keeps its name in tracebacks."""
     own, files = firmware.own_modules() if firmware else {}, {}
-    for name, text in texts.items():
+    for name, text in with_viper(texts).items():
         stem = name.removesuffix(".py")
         if name in ("boot.py", "main.py"):
             files[name] = text.encode()
@@ -76,12 +79,18 @@ def _compact_json(config: dict[str, Any]) -> bytes:
 
 
 def _files(
-    board: Board, cell: CellType, firmware: Firmware, probe: str | None, line_numbers: bool
+    board: Board,
+    cell: CellType,
+    firmware: Firmware,
+    probe: str | None,
+    linked: bool,
+    line_numbers: bool,
 ) -> dict[str, bytes]:
     config = board_config(board, cell, firmware)
     # New wiring is not to be driven before the user has checked it.
     config["settings"] = {"balancing": False} | config["settings"]
-    files = _compiled(programs(firmware, config, probe), firmware, line_numbers)
+    texts = programs(firmware, config, probe, board.pins.mcu if linked else None)
+    files = _compiled(texts, firmware, line_numbers)
     files["config.json"] = _compact_json(config)
     return files | dict.fromkeys(board.pins.mcu.empty_files, b"")
 
@@ -111,14 +120,30 @@ def _without(board: Board, firmware: Firmware, left_out: Sequence[str]) -> Firmw
     return replace(firmware, config=config)
 
 
+def _texts_of(
+    board: Board, cell: CellType, firmware: Firmware, files: dict[str, bytes]
+) -> dict[str, str]:
+    smaller = _without(board, firmware, json.loads(files["config.json"]).get("left_out", ()))
+    linked = board.pins.mcu if is_linked(files) else None
+    return with_viper(programs(smaller, board_config(board, cell, smaller), None, linked))
+
+
+def source_places(
+    board: Board, cell: CellType, firmware: Firmware, files: dict[str, bytes]
+) -> dict[bytes, list[Place]]:
+    """For each compiled function of a bundle, the line that each of its bytes came from."""
+    places: dict[bytes, list[Place]] = {}
+    for name, text in _texts_of(board, cell, firmware, files).items():
+        if mpy := files.get(name.removesuffix(".py") + ".mpy"):
+            places |= places_in(name, text, mpy, compile_python(name, text))
+    return places
+
+
 def listing(board: Board, cell: CellType, firmware: Firmware, files: dict[str, bytes]) -> str:
     """The text of a bundle's linked program, to which its tracebacks' line numbers refer."""
-    smaller = _without(board, firmware, json.loads(files["config.json"]).get("left_out", ()))
-    text = programs(smaller, board_config(board, cell, smaller)).get(LINKED)
-    if text is None:
-        raise InputError(
-            f"--listing: a {board.file.mcu} needs none; its tracebacks name the source"
-        )
+    if not is_linked(files):
+        raise InputError("--listing: this board needs none; its tracebacks name the source")
+    text = _texts_of(board, cell, firmware, files)[LINKED]
     if compile_python(LINKED, text) not in files.values():
         raise InputError(
             "--listing: this board has no room for line numbers; try it with a smaller policy"
@@ -141,8 +166,8 @@ def omissions(files: dict[str, bytes]) -> list[str]:
 def build_bundle(
     board: Board, cell: CellType, firmware: Firmware, probe: str | None = None
 ) -> dict[str, bytes]:
-    """Each file by its name on the board. Line numbers are left out first; then, of a linked
-    program, as few parts as will make it fit."""
+    """Each file by its name on the board. Line numbers are left out first; then the modules are
+    linked; and then as few parts are left out as will make it fit."""
     mcu, parts = board.pins.mcu, _optional_parts(board, firmware)
     if board.cells > mcu.most_cells and not probe:
         raise InputError(
@@ -155,10 +180,12 @@ def build_bundle(
     choices = [
         ("advice", *some) for n in range(len(larger) + 1) for some in combinations(larger, n)
     ]
-    for left_out in [(), ("bench_advice",), *choices] if mcu.linked else [()]:
+    tries: list[tuple[bool, Sequence[str]]] = [] if mcu.linked else [(False, ())]
+    tries += [(True, left_out) for left_out in [(), ("bench_advice",), *choices]]
+    for linked, left_out in tries:
         smaller = _without(board, firmware, left_out)
         for line_numbers in (True, False):
-            files = _files(board, cell, smaller, probe, line_numbers)
+            files = _files(board, cell, smaller, probe, linked, line_numbers)
             if not (shortfall := demand(files, mcu).shortfall):
                 return files
     advice = "fewer cells"

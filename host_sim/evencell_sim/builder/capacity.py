@@ -8,7 +8,7 @@ from typing import Any
 
 from evencell.storage.records import ROOM_BYTES
 from evencell_sim.builder.footprint import code_bytes, json_bytes, read_compiled
-from evencell_sim.builder.programs import LINKED_BENCH
+from evencell_sim.builder.programs import LINKED, LINKED_BENCH
 from evencell_sim.files.mcus import Mcu
 
 # The largest records, in JSON with spaces, as earlier releases wrote them.
@@ -51,6 +51,10 @@ class Demand:
             if need > room:
                 return f"{-(-need // 1024)} kB of {part}, and there are {room // 1024}"
         return ""
+
+
+def is_linked(files: dict[str, bytes]) -> bool:
+    return LINKED.replace(".py", ".mpy") in files
 
 
 def stored_bytes(files: dict[str, bytes], block_bytes: int) -> int:
@@ -119,7 +123,7 @@ def demand(files: dict[str, bytes], mcu: Mcu) -> Demand:
     cells, block_bytes = config["cells"], mcu.block_bytes
     disk = stored_bytes(files, block_bytes) + record_bytes(cells, block_bytes) + mcu.factory_bytes
     disk += _folder_bytes(files, block_bytes)
-    if mcu.linked:  # the bench's own code is smaller than what is freed to make room for it
+    if is_linked(files):  # the bench's own code is smaller than what is freed to make room for it
         live = [files[name] for name in files if name.endswith(".mpy") and name != _BENCH]
     else:
         live = _loaded(files)
@@ -127,7 +131,8 @@ def demand(files: dict[str, bytes], mcu: Mcu) -> Demand:
     names = frozenset().union(*(read_compiled(mpy).names for mpy in live))
     objects = json_bytes(config, names) + _object_bytes(config)
     # A bench run also holds the configuration's text while it reads it.
-    working = _WORKING_BYTES + len(files["config.json"]) + (0 if mcu.linked else _SCATTERED_BYTES)
+    working = _WORKING_BYTES + len(files["config.json"]) + mcu.spare_bytes
+    working += 0 if is_linked(files) else _SCATTERED_BYTES
     return Demand(mcu, disk, code + objects + working)
 
 

@@ -21,6 +21,7 @@ def facts(config: dict[str, Any]) -> dict[str, str]:
         "'ltc6804' in self.chips": hardware["monitor"] == "ltc6804",
         "'can_tx' in spec": "can_tx" in hardware,
     }
+    known[".is_lean"] = known["._is_lean"] = config.get("lean", False)
     if "memory" not in hardware:
         known["board.memory"] = None
     if hardware["monitor"] == "ltc6811":

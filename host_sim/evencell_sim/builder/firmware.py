@@ -16,6 +16,7 @@ from evencell_sim.builder.trial import try_stage
 from evencell_sim.errors import InputError, suggest
 from evencell_sim.files.board import Board
 from evencell_sim.files.cell import CHEMISTRIES, CellType
+from evencell_sim.files.mcus import MCUS
 from evencell_sim.files.schema import naming
 from evencell_sim.files.user_code import blame, exported_class, import_user_file
 
@@ -241,6 +242,8 @@ def configure(
         "can": can or (board.file.can and board.file.can.protocol),
         "settings": {},
     } | _sensor_doubts(board)
+    if MCUS[board.file.mcu].linked:
+        config["lean"] = True
     if config["can"] and board.cells * cell.max_v > 327:
         raise InputError("can: the inverter's frames reach 327 V at most; use fewer cells")
     with naming(board.path):

@@ -4,6 +4,7 @@ The sizes are those of a 32-bit MicroPython 1.28. The .mpy format, version 6, is
 MicroPython's manual.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from io import BytesIO
 from typing import Any
@@ -18,6 +19,7 @@ _FIRST_POOL = 20
 # have been measured, and one too many costs a whole new pool.
 _SPARE_NAMES = 14
 _IMAGE_NAMES = frozenset(name.encode() + b"\0" for name in IMAGE_NAMES)
+_ARCHITECTURE_SHIFT = 2  # in the third byte of a file
 _FUNCTION_BYTES = 32  # its object, and its share of a dictionary or of its parent's records
 
 
@@ -31,7 +33,7 @@ class Compiled:
     other_bytes: int
 
 
-def _number(file: BytesIO) -> int:
+def read_number(file: BytesIO) -> int:
     value = 0
     while (byte := file.read(1)[0]) & 0x80:
         value = value << 7 | byte & 0x7F
@@ -42,7 +44,7 @@ def _constant_bytes(file: BytesIO) -> int:
     kind = file.read(1)[0]
     if kind < _STR:
         return 0
-    length = _number(file)
+    length = read_number(file)
     if kind == _TUPLE:
         return _blocks(8 + 4 * length) + sum(_constant_bytes(file) for _ in range(length))
     text = file.read(length + (kind in (_STR, _BYTES)))
@@ -51,23 +53,47 @@ def _constant_bytes(file: BytesIO) -> int:
     return 0 if text.lstrip(b"-").isdigit() and abs(int(text)) < 1 << 30 else _BLOCK_BYTES
 
 
-def _code_bytes(file: BytesIO) -> int:
-    head = _number(file)
-    file.read(head >> 3)
-    children = _number(file) if head & 4 else 0
-    own_bytes = _FUNCTION_BYTES + _blocks(head >> 3) + _blocks(4 * children)
-    return own_bytes + sum(_code_bytes(file) for _ in range(children))
+def _functions(file: BytesIO) -> Iterator[tuple[bytes, int]]:
+    """The code of each, and how many others it holds."""
+    head = read_number(file)
+    code = file.read(head >> 3)
+    children = read_number(file) if head & 4 else 0
+    yield code, children
+    for _ in range(children):
+        yield from _functions(file)
 
 
-def read_compiled(mpy: bytes) -> Compiled:
-    file, names = BytesIO(mpy[4:]), set()
-    name_count, constant_count = _number(file), _number(file)
+def _read_tables(file: BytesIO) -> Compiled:
+    names, name_count, constant_count = set(), read_number(file), read_number(file)
     for _ in range(name_count):
-        if not (head := _number(file)) & 1:
+        if not (head := read_number(file)) & 1:
             names.add(file.read((head >> 1) + 1))
     table_bytes = _blocks(2 * name_count + 4 * constant_count)
     constants_bytes = sum(_constant_bytes(file) for _ in range(constant_count))
-    return Compiled(frozenset(names), table_bytes + constants_bytes + _code_bytes(file))
+    return Compiled(frozenset(names), table_bytes + constants_bytes)
+
+
+def _is_machine_code(mpy: bytes) -> bool:
+    return bool(mpy[2] >> _ARCHITECTURE_SHIFT)
+
+
+def functions_of(mpy: bytes) -> list[bytes]:
+    """The bytecode of each, as it will lie in the heap."""
+    if _is_machine_code(mpy):
+        return []
+    _read_tables(file := BytesIO(mpy[4:]))
+    return [code for code, _ in _functions(file)]
+
+
+def read_compiled(mpy: bytes) -> Compiled:
+    if _is_machine_code(mpy):  # which takes about as much as in its file
+        return Compiled(frozenset(), _blocks(len(mpy)))
+    tables = _read_tables(file := BytesIO(mpy[4:]))
+    code = sum(
+        _FUNCTION_BYTES + _blocks(len(own)) + _blocks(4 * children)
+        for own, children in _functions(file)
+    )
+    return Compiled(tables.names, tables.other_bytes + code)
 
 
 def code_bytes(files: list[bytes], built_in_names: int) -> int:

@@ -9,7 +9,7 @@ from evencell_sim.builder.firmware import Firmware
 from evencell_sim.builder.linker import link, link_apart
 from evencell_sim.builder.linker.guest import split_guest
 from evencell_sim.builder.own_code import with_todays_imports
-from evencell_sim.builder.sources import board_texts
+from evencell_sim.builder.sources import LOOPS, board_texts
 from evencell_sim.files.catalog import shipped_path
 from evencell_sim.files.mcus import MCUS, Mcu
 
@@ -17,6 +17,7 @@ LINKED = "evencell_live.py"
 LINKED_BENCH = "evencell_bench.py"
 _COMPAT = "evencell_hal.compat"
 _ADVICE = ("evencell.diagnosis.capacities", "evencell.diagnosis.links")
+_WITH_LOOPS = ("evencell_hal/__init__.py", "evencell_hal/compat.py", LOOPS)
 _PORTS = "evencell_hal/ports/"
 
 
@@ -82,8 +83,11 @@ def stdio_texts(firmware: Firmware | None) -> dict[str, str]:
     return {"evencell_stdio.py": _link(tuple(sources.items()), "stdio", tuple(loaded))} | guests
 
 
-def _linked(firmware: Firmware, config: dict[str, Any], probe: str) -> dict[str, str]:
+def _linked(firmware: Firmware, config: dict[str, Any], mcu: Mcu, probe: str) -> dict[str, str]:
     sources, guests = _sources(firmware)
+    if not config.get("lean"):  # the loops stay a module, to become machine code
+        guests |= {name: sources[_module_name(name)] for name in _WITH_LOOPS}
+        del sources[_module_name(LOOPS)]
     hardware, known = config["hardware"], facts(config)
     compat = sources[_COMPAT].partition("def check_config")[0]
     sources |= {"probe": probe, _COMPAT: compat + refusal(known)}
@@ -105,7 +109,8 @@ def _linked(firmware: Firmware, config: dict[str, Any], probe: str) -> dict[str,
     live, bench = _link_with_bench(
         tuple(sources.items()), entry, loaded, gates, tuple(known.items())
     )
-    main = shipped_path("firmware/main_pyboard.py").read_text()
+    main = shipped_path("firmware/main_linked.py").read_text()
+    main = main.replace("NOTE = 0 ", f"NOTE = {mcu.note_address:#x} ")
     return {"main.py": main, LINKED: live, LINKED_BENCH: bench} | guests
 
 
@@ -124,17 +129,18 @@ def _plain(firmware: Firmware, mcu: Mcu, probe: str) -> dict[str, str]:
 
 
 def programs(
-    firmware: Firmware, config: dict[str, Any], probe: str | None = None
+    firmware: Firmware, config: dict[str, Any], probe: str | None = None, linked: Mcu | None = None
 ) -> dict[str, str]:
     """The text of each Python file for a board, boot.py first.
 
-    `probe` is the text of a module whose `main` stands in for the live program's.
+    `probe` is the text of a module whose `main` stands in for the live program's. With `linked`,
+    they are linked for that microcontroller, even if it could take plain modules.
     """
     hardware, probe = config["hardware"], with_todays_imports(probe or "")
     boot = shipped_path("firmware/boot.py").read_text()
     texts = {"boot.py": boot.replace(" = ()", f" = {tuple(hardware['outputs'])!r}")}
     # Microcontrollers that share a port take the same files.
     mcu = next(mcu for mcu in MCUS.values() if mcu.port == hardware["port"])
-    if mcu.linked:
-        return texts | _linked(firmware, config, probe)
+    if linked or mcu.linked:
+        return texts | _linked(firmware, config, linked or mcu, probe)
     return texts | _plain(firmware, mcu, probe)

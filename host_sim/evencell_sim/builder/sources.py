@@ -9,6 +9,15 @@ from evencell_sim.builder.firmware import Firmware
 from evencell_sim.builder.own_code import check_imports, with_todays_imports
 from evencell_sim.errors import InputError
 
+LOOPS, _VIPER_LOOPS = "evencell_hal/loops.py", "evencell_hal/loops_viper.py"
+
+
+def with_viper(texts: dict[str, str]) -> dict[str, str]:
+    """For a real processor: the loops, if they are a module, in the form that becomes machine code."""
+    if LOOPS not in texts:
+        return texts
+    return texts | {LOOPS: (Path(evencell_hal.__path__[0]).parent / _VIPER_LOOPS).read_text()}
+
 
 def board_sources(firmware: Firmware | None = None) -> dict[str, Path]:
     """Each module's path on the board, and where its source is."""
@@ -17,6 +26,7 @@ def board_sources(firmware: Firmware | None = None) -> dict[str, Path]:
         root = Path(package.__path__[0])
         for path in sorted(root.rglob("*.py")):
             sources[path.relative_to(root.parent).as_posix()] = path
+    del sources[_VIPER_LOOPS]
     own = firmware.own_modules() if firmware else {}
     return sources | {f"{name}.py": path for name, path in own.items()}
 

@@ -37,7 +37,9 @@ class Mcu:
     image: Image = Image()
     clock_hz: int = 125_000_000  # that PIO and the slowest PWM timers count
     has_pio: bool = True
-    linked: bool = False  # its heap cannot hold plain modules
+    linked: bool = False  # its heap never holds plain modules, nor code that only saves time
+    note_address: int = 0  # of a word that a soft reset leaves alone
+    spare_bytes: int = 0  # of its heap, which must stay free for it to collect garbage seldom
     port_needs: tuple[str, ...] = ()  # the other modules of `evencell_hal.ports` that `port` uses
     kept_ram_bytes: int = 0  # ordinary RAM that holds the records, for lack of a backup RAM
     empty_files: tuple[str, ...] = ()  # whose presence MicroPython acts on
@@ -70,7 +72,7 @@ _PICO_PINS = (*range(23), 26, 27, 28)
 _PICO = Mcu(
     "rp2",
     "armv6m",
-    24,  # the most that benchmarks/budget.py has been run on
+    96,
     1408 * 1024,
     4096,
     _PICO_PINS,
@@ -88,6 +90,9 @@ _PICO = Mcu(
     {pin: (pin >> 1 & 7, pin & 1) for pin in _PICO_PINS},
     image=Image("RPI_PICO", "rp2", flag="uf2"),  # any machine: a Pico's files also run on a Pico 2
     port_needs=("rp2_pattern",),
+    heap_bytes=245_000,
+    note_address=0x4005800C,  # the watchdog's first scratch register
+    spare_bytes=30_000,
 )
 
 # The RP2350's four more PWM slices are on pins that its small package lacks, so GP0 and GP16 share
@@ -98,6 +103,8 @@ _PICO_2 = replace(
     filesystem_bytes=3072 * 1024,  # its 4 MB of flash, less one for MicroPython
     image=Image("RPI_PICO2", "rp2", "RP2350"),
     clock_hz=150_000_000,
+    heap_bytes=490_000,
+    note_address=0x400D800C,
 )
 
 _PYBOARD = Mcu(
@@ -123,6 +130,7 @@ _PYBOARD = Mcu(
     clock_hz=84_000_000,  # half of the processor's
     has_pio=False,
     linked=True,
+    note_address=0x40024FFC,  # the last word of the backup RAM, which no record reaches
     fast_spi=(1,),
     empty_files=("SKIPSD",),  # or one with a card in its slot boots from the card
 )
@@ -180,6 +188,7 @@ _NUCLEO = Mcu(
     has_pio=False,
     port_needs=("stm32",),
     kept_ram_bytes=8192,
+    note_address=0x2003E0FC,  # the last word of those
     gathers_writes=True,
     saving_s=20.0,  # two files of 4 s each, and a slow erase takes twice the usual
     fast_spi=(1, 4, 5),

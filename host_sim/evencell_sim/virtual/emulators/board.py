@@ -7,7 +7,8 @@ from importlib import import_module
 from pathlib import Path
 
 from evencell_hal.records import Drive, Sample
-from evencell_sim.builder.bundle import build_bundle, omissions
+from evencell_sim.builder.bundle import build_bundle, omissions, source_places
+from evencell_sim.builder.lines import Place
 from evencell_sim.builder.scenario import Scenario
 from evencell_sim.errors import InputError
 from evencell_sim.files.mcus import MCUS
@@ -71,7 +72,7 @@ class EmulatedBoard:
         probe: str | None = None,
         blank: bool = False,
     ) -> None:
-        bundle = self.bundle_for(scenario, probe)
+        self._scenario, self._bundle = scenario, (bundle := self.bundle_for(scenario, probe))
         self.spec, self.notes = json.loads(bundle["config.json"])["hardware"], omissions(bundle)
         self.mcu = self.pico = mcu = make_mcu(
             scenario.board.file.mcu, uf2, None if blank else bundle
@@ -92,6 +93,11 @@ class EmulatedBoard:
         config = config | {"settings": {"balancing": True} | config["settings"]}
         firmware = replace(scenario.firmware, config=config)
         return build_bundle(scenario.board, scenario.cell, firmware, probe)
+
+    def source_places(self) -> dict[bytes, list[Place]]:
+        """For a board with no probe."""
+        scenario = self._scenario
+        return source_places(scenario.board, scenario.cell, scenario.firmware, self._bundle)
 
     def pins(self) -> Drive:
         return show_outputs(self.spec, self.mcu.signal, self.wiring)
