@@ -170,7 +170,7 @@ def show(title: str, scores: Scores) -> bool:
             text = ""
             if target:
                 rmse, inside, band = np.mean(scores[row, start], axis=0)
-                mark = "*" * (max(misses[row, start]) > 1)
+                mark = "*" if max(misses[row, start]) > 1 else ""
                 text = f"{rmse:5.2f} ({target:g}) {inside:3.0f} % {band:4.1f} {mark}"
             words.append(f"{text:28}")
         print(*words)
