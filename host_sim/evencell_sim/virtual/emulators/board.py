@@ -78,6 +78,7 @@ class EmulatedBoard:
         )
         sample = World(scenario).sample()
         sample.link_mv = sample.pack_mv
+        self._pauses = scenario.board.pauses
         self._scope: Scope | None = None
         self._until_s = mcu.time_s
         self.meanwhile: Callable[[], None] = lambda: None  # called every few milliseconds of a step
@@ -101,8 +102,11 @@ class EmulatedBoard:
         mcu = self.mcu
         if self._scope is None:
             mcu.average_outputs(self.spec["outputs"])
+            # A module that a pin only switches on works for as long as that pin is high.
             self._scope = Scope(
-                lambda: mcu.time_s, self.pins, lambda drive: is_switching(self.spec, drive)
+                lambda: mcu.time_s,
+                self.pins,
+                lambda drive: is_switching(self.spec, drive) or not self._pauses,
             )
             mcu.on_outputs = self._scope.look
         if mcu.time_s > self._until_s + step_s / 2:  # someone else has run the board meanwhile
