@@ -54,7 +54,7 @@ _LEAST_RISE_MV = 1.0  # the curve is not known more finely than that
 _MOST_SAG_PCT = 10.0  # on a flat curve the slope says little
 _KNEE_HIGH_PCT = const(90)
 _KNEE_LOW_PCT = const(20)
-_WINDINGS_DIVISOR = const(2)  # of `level_mv`: closer than that, unequal windings would decide
+_UNTELLING_LEVELS = 1.5  # of `level_mv`: unequal windings and curves part level cells by as much
 _KNEE_SPREAD_MV = const(30)  # more than resistance and hysteresis explain
 
 
@@ -245,7 +245,7 @@ class Planner(Policy):
         """For a circuit that only levels voltages: whether those point the way that we want."""
         habit, mean_mv = self._habit, sum(view.unit_mv) / len(excess)
         spread_mv = (max(view.unit_mv) - min(view.unit_mv)) / view.span
-        if spread_mv < self.settings.values["level_mv"] / _WINDINGS_DIVISOR:
+        if spread_mv < self.settings.values["level_mv"] * _UNTELLING_LEVELS:
             return False
         highest, lowest = max(view.soc_pct), min(view.soc_pct)
         on_knee = highest > _KNEE_HIGH_PCT if habit.heading > 0 else lowest < _KNEE_LOW_PCT

@@ -94,6 +94,16 @@ def test_it_does_nothing_on_the_lfp_plateau_where_it_cannot_tell(board):
     assert result.balancer["taken_wh"] == 0 and "cannot tell" in result.status["activity"]
 
 
+@pytest.mark.long
+def test_a_circuit_with_unequal_windings_leaves_an_even_pack_even():
+    steps = ["Discharge at C/2 until 3.1 V", "Charge at C/2 until 4.2 V"]
+    result = simulate(
+        {"board": "pico-forward-12s", "steps": steps, "repeat": 3, "step_s": 20, "seed": 101},
+        pack={"cell": "panasonic-18650pf", "soc_pct": 50},
+    )
+    assert result.spread_pct < 0.3
+
+
 def test_it_reports_the_time_left():
     early = simulate("demo", policy="planner", steps=["Rest for 10 minutes"])
     total_s = simulate("demo", policy="planner", step_s=5).duration_s

@@ -68,7 +68,8 @@ class Sprinter:
         if self._was_reset:  # other code may be in RAM now
             self._was_reset = False
             cpu.ctl_flush_tb()
-        cpu.reg_write_batch(tuple(zip(_REGISTERS, (*core.registers, core.apsr, int(core.pm)))))
+        values = (*core.registers, core.apsr, int(core.pm))
+        cpu.reg_write_batch(tuple(zip(_REGISTERS, values, strict=True)))
         place, has_stopped = core.registers[_PC], False
         while not (has_stopped or core.interrupts_updated) and self._mcu.clock.nanos < until_ns:
             try:
