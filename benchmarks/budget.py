@@ -3,9 +3,9 @@
     python benchmarks/budget.py --uf2 RPI_PICO.uf2 --dfu PYBV11.dfu --dfu NUCLEO_F413ZH.dfu [BOARD...]
 
 With no board named, it takes every shipped one that can be flashed onto the images. The program that
-users flash balances a simulated pack for 40 s, while a monitor asks for its status once a second.
-The CPU is that of the second half, which has an update of every cell's filter and a change of
-settings with its two saves. Waits for the chips count as busy, and so does the serial link. Exits 1
+users flash balances a simulated pack for a minute, while a monitor asks for its status once a second.
+The CPU is that of the last 40 s, in which every cell's filter is updated, and a setting is changed
+and saved. Waits for the chips count as busy, and so does the serial link. Exits 1
 past the budget.
 """
 
@@ -53,7 +53,7 @@ def scenario_for(name: str) -> Scenario:
     low, high = {"lfp": (5, 12), "lead-acid": (60, 90)}.get(
         board.default_cell().chemistry, (60, 75)
     )
-    steps = [f"Rest for {seconds} s" for seconds in (WINDOW_S, WINDOW_S // 2, WINDOW_S // 2)]
+    steps = [f"Rest for {seconds} s" for seconds in (WINDOW_S, WINDOW_S // 2, 3 * WINDOW_S // 2)]
     socs = [rng.uniform(low, high) for _ in range(board.cells)]
     return load_scenario({"board": name, "steps": steps}, pack={"soc_pct": socs})
 
@@ -86,11 +86,9 @@ def measure(job: tuple[str, str, argparse.Namespace]) -> dict[str, Any]:
     if result.violations or not result.status["balance_ma"] or "instead" in str(board.notes):
         raise RuntimeError(f"{name} was not balancing soundly: {result.violations}{board.notes}")
     heaps = [heap for time_s, heap in meter.heaps if time_s > meter.first_fed_s]
-    early, late = (
-        min(
-            heap.used_bytes for time_s, heap in meter.heaps if start_s < time_s < start_s + WINDOW_S
-        )
-        for start_s in (board.mcu.time_s - 2 * WINDOW_S + 5, board.mcu.time_s - WINDOW_S)
+    early, late = (  # at the same place in two of the estimator's windows
+        min(heap.used_bytes for time_s, heap in meter.heaps if end_s - WINDOW_S < time_s < end_s)
+        for end_s in (board.mcu.time_s - WINDOW_S + 1, board.mcu.time_s + 1)
     )
     shares = Counter({"asleep for a chip": meter.waiting_share()})
     samples = profilers[0].samples

@@ -9,7 +9,7 @@ from evencell.protection.protection import Protection
 from evencell.protection.rules import default_rules
 from evencell.protection.switches import Switches
 from evencell.readings import Readings
-from evencell.rule import CHARGE
+from evencell.rule import CHARGE, EVERYTHING
 from evencell.settings import Settings
 from evencell_hal.compat import Any, Json, const, load
 from evencell_hal.records import Drive, Sample
@@ -57,7 +57,10 @@ class Bms:
         if self._monitor_trips:
             barred |= self._monitor_trips.check()
         self.balancer.scanned_ma = self.balancer.expected_ma
+        is_starting = self._defers and self.readings.fresh and not self.estimator.ready
         self.estimator.update(self.balancer.scanned_ma, elapsed_ms)
+        if is_starting:  # which takes a large pack several ticks' time, and so does the recall
+            barred |= EVERYTHING
         if not self._defers:
             self.health.check(elapsed_ms)
         self.balancer.update(barred, drive, elapsed_ms)
@@ -65,6 +68,8 @@ class Bms:
         if self.inverter and self.inverter.limits.hold_charger:
             barred |= CHARGE
         self.switches.update(barred, drive, elapsed_ms)
+        if is_starting:
+            drive.starting = True
         if self._monitor_trips:
             self._monitor_trips.await_closing(drive)
         if self.inverter:

@@ -29,7 +29,7 @@ class Controller:
         self.bms = Bms(config)
         save_every_s = WHEN_ASKED if backup else _SAVE_S
         self.memory = Memory(self.bms, files, save_every_s, backup, chip, recall)
-        self._resumed = False
+        self._resumed = self.has_saved = False  # the latter, in this tick
 
     def step(self, board: Board, elapsed_ms: int) -> bool:
         """Returns whether a save has left the balancer paused."""
@@ -44,7 +44,8 @@ class Controller:
         if not self._resumed and self.bms.estimator.ready:
             self._resumed = True
             self.memory.resume()
-        if not self.memory.due(elapsed_ms):
+        self.has_saved = self.memory.due(elapsed_ms)
+        if not self.has_saved:
             return False
         if stalls := self.memory.will_stall():
             board.pause()

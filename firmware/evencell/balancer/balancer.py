@@ -66,7 +66,8 @@ class Balancer:
         self.series_ohm = self._worst_ohm = 0.0
         self._resistance_ms = self._resistance_dc = 0
         self._settled_ms = 0
-        self._announced = self._may_decide = self._has_changed = False
+        self._announced = self._has_changed = False
+        self._due: Stage | None = None  # the one that has waited longest to decide
         self._barred = self._revision = 0
         self._is_lean: bool = config.get("lean", False)
         self._still_mv, self._still_ma = list(readings.cell_mv), 0
@@ -126,16 +127,19 @@ class Balancer:
         self._pulse_ms = max(0, self._pulse_ms - elapsed_ms)
         self._barred = barred = barred | self._doubts()
         allowed = self._estimator.ready and self._settings.values["balancing"] and not self.hold_ms
-        self._may_decide = allowed and self._readings.fresh
+        may_decide, self._due = allowed and self._readings.fresh, None
         soc_pct = None
         balanced, self.hold_charger = allowed, False
         self._resistance_ms -= elapsed_ms
         is_still = not self._is_lean and self._is_still()
         drives = _DRIVES_PER_TICK if self.defers else len(self.stages)
         for stage in self.stages:
-            if self._may_decide and stage.due(elapsed_ms) and not self.defers:
-                soc_pct = soc_pct or self._estimate()
-                self._decide(stage, soc_pct)
+            if may_decide and stage.due(elapsed_ms):
+                if not self.defers:
+                    soc_pct = soc_pct or self._estimate()
+                    self._decide(stage, soc_pct)
+                elif not self._due or stage.since_ms > self._due.since_ms:
+                    self._due = stage
             stage.kept_ms -= elapsed_ms
             if not (allowed or self._pulse_ms) or barred & stage.needs or not any(stage.want):
                 self._stop(stage)
@@ -153,10 +157,9 @@ class Balancer:
 
     def catch_up(self) -> bool:
         """Decide for one stage that is due, and work out its drive for the next tick to check."""
-        due = [stage for stage in self.stages if stage.due(0)] if self._may_decide else []
-        if not due or self.hold_ms:
+        stage, self._due = self._due, None
+        if not stage:
             return False
-        stage = max(due, key=lambda stage: stage.since_ms)
         self._decide(stage, self._estimate())
         if any(stage.want) and not self._barred & stage.needs and not self._may_keep(stage, True):
             self._renew(stage)

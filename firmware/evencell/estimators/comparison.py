@@ -1,5 +1,6 @@
 """One cell's mean voltage in one window, beside that of the model: OCV, hysteresis and drops."""
 
+from array import array
 from math import sqrt
 
 from evencell.estimators.counting import Window
@@ -111,3 +112,20 @@ class Comparison:
         self.room_mv += unlearned_mv
         self.soc_pct, self.slope, self.history_mv = soc_pct, slope, loop_mv + given_mv
         self.known_pct = -1.0  # its SOC, if it is full or empty
+
+    def packed(self) -> Any:
+        """In a quarter of the heap, for a large pack's to wait in. The error comes first."""
+        numbers = self.error_mv, self.known_pct, self.soc_pct, self.slope, self.least_pct
+        more = self.most_pct, self.rest_mv, self.room_mv, self.odd_mv, self.history_mv
+        rest = self.strain_mv, self.bend_mv, self.sway_mv
+        return array("f", numbers + more + rest + self.own_gains + self.pack_gains)
+
+
+class Unpacked:
+    """A comparison again."""
+
+    def __init__(self, packed: Any) -> None:
+        self.error_mv, self.known_pct, self.soc_pct, self.slope, self.least_pct = packed[:5]
+        self.most_pct, self.rest_mv, self.room_mv, self.odd_mv, self.history_mv = packed[5:10]
+        self.strain_mv, self.bend_mv, self.sway_mv = packed[10:13]
+        self.own_gains, self.pack_gains = tuple(packed[13:18]), packed[18:]

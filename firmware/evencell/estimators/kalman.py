@@ -8,7 +8,7 @@ from math import exp, sqrt
 
 from evencell.cell import Cell
 from evencell.estimators.apart import ApartFilter
-from evencell.estimators.comparison import Comparison
+from evencell.estimators.comparison import Comparison, Unpacked
 from evencell.estimators.counting import (
     ANCHOR_SIGMA_PCT,
     MOST_SIGMA_PCT,
@@ -49,6 +49,7 @@ _LEAST_CAPACITY = 0.3  # of the nominal one
 _MOST_CAPACITY = 1.5
 _LEAST_RESISTANCE = 0.2  # of the file's
 _MOST_RESISTANCE = const(20)
+_FEW_CELLS = const(16)  # with more, a board has no room for a whole comparison of each
 _MISFIT = 0.5  # a model that has lost this much of its say is reported
 
 
@@ -65,8 +66,10 @@ class Kalman(Counting):
         self._since = [0.0] * 3  # likewise, the pack's net and gross points, and hours
         self._ahead = self._since  # the same, since the last prediction
         self._updated_mv = [0] * len(self.soc_ppb)
-        self._compared: list[Comparison] = []  # while an update is under way
+        self._compared: list[Any] = []  # while an update is under way
         self._typical: Any = None
+        self._typical_index, self._typical_mah = 0, 0.0
+        self._packs = len(self.soc_ppb) > _FEW_CELLS
         self._due, self._updated_ma = False, 0.0
         self._rested_ms = self._early_ms = 0
         self._low_mv, self._high_mv = [cell.ocv_and_gap_mv(pct)[0] for pct in _KNEES_PCT]
@@ -121,8 +124,9 @@ class Kalman(Counting):
         self.hysteresis[index] = clamp(hysteresis, -1, 1)
         if self._due:
             middle_pct = self._soc_pct(index) - moved_pct * (1 - 1 / window.samples) / 2
-            self._compared.append(Comparison(self, index, window, middle_pct))
-            self._compared[-1].known_pct = anchor_pct
+            compared = Comparison(self, index, window, middle_pct)
+            compared.known_pct = anchor_pct
+            self._compared.append(compared.packed() if self._packs else compared)
         elif anchor_pct >= 0:
             self._anchor(index, anchor_pct, ANCHOR_SIGMA_PCT, True)
         return 0.0
@@ -188,26 +192,32 @@ class Kalman(Counting):
         if compared and self._next == len(self.own):
             if not self._typical:
                 self._correct_pack()
+                if self.defers and count < len(self.own):  # that was enough for one turn
+                    return
             for _ in range(min(count, len(compared))):
-                self._correct_cell(len(compared) - 1, compared.pop())
+                last = compared.pop()
+                self._correct_cell(len(compared), Unpacked(last) if self._packs else last)
 
     def _correct_pack(self) -> None:
         """By the cell with the median error, which no one bad cell can move."""
-        pack, errors = self.pack, [c.error_mv for c in self._compared]
-        self._typical = self._compared[errors.index(_median(errors))]
+        pack, errors = self.pack, [c[0] if self._packs else c.error_mv for c in self._compared]
+        self._typical_index = errors.index(_median(errors))
+        typical = self._compared[self._typical_index]
+        self._typical = Unpacked(typical) if self._packs else typical
         pack.correct(self._typical, *self._since[1:])
         self._apply_pack()
+        self._typical_mah = _median(self.capacity_mah)
         if pack.misfit >= _MISFIT and not self.misfit:
             self.misfit = True
             self.events.add("cell_misfit")
 
-    def _correct_cell(self, index: int, compared: Comparison) -> None:
+    def _correct_cell(self, index: int, compared: Any) -> None:
         cell, own, (net_pct, gross_pct, hours) = self.cell, self.own[index], self._since
         given_pct, self._given_pct[index] = self._given_pct[index], 0.0
         if len(self.own) > 1:
             moved_pct = net_pct * cell.capacity_mah / self.capacity_mah[index] + given_pct
             own.predict(moved_pct, given_pct, gross_pct + abs(given_pct), hours)
-            own.doubt_capacity(self.capacity_mah[index] / _median(self.capacity_mah) - 1)
+            own.doubt_capacity(self.capacity_mah[index] / self._typical_mah - 1)
             own.correct(compared, self._typical, self.pack, cell.size)
             self._apply(index, own.take(SOC), own.take(CAPACITY))
         if compared.known_pct >= 0:
@@ -215,7 +225,7 @@ class Kalman(Counting):
         else:
             self._heed_ends(index, compared)
 
-    def _heed_ends(self, index: int, compared: Comparison) -> None:
+    def _heed_ends(self, index: int, compared: Any) -> None:
         """A straight line cannot stand for a knee. So a cell on one is placed by its voltage."""
         rest_mv, room_mv = compared.rest_mv, compared.room_mv
         if self._low_mv - room_mv < rest_mv < self._high_mv + room_mv:
@@ -228,7 +238,7 @@ class Kalman(Counting):
         sigma_pct = end_pct + (high_pct - low_pct) / 4
         contradicts = not low_pct - end_pct < self._soc_pct(index) < high_pct + end_pct
         # Only until we are as sure as it is, or one reading would count again and again.
-        if contradicts or (compared is self._typical and self.sigma_pct[index] > sigma_pct):
+        if contradicts or (index == self._typical_index and self.sigma_pct[index] > sigma_pct):
             self._anchor(index, shown_pct, sigma_pct, False)
 
     def _anchor(self, index: int, known_pct: float, sigma_pct: float, meet: bool) -> None:

@@ -40,7 +40,9 @@ class App(Console):
     def _protect(self) -> str:
         forget_setup()
         port, controller = self._port, self.running()
-        chores = Chores(port, self._board, controller, self._terminal)
+        chores: Any = None
+        if not controller.bms.is_lean:
+            chores = Chores(port, self._board, controller, self._terminal)
         watchdog = port.watchdog()
         last_ms = deadline_ms = port.ticks_ms()
         while not (self._leaving and controller.bms.stopped()):
@@ -48,7 +50,13 @@ class App(Console):
             elapsed_ms, last_ms = port.ticks_diff(now_ms, last_ms), now_ms
             controller.protect(self._board, elapsed_ms)
             watchdog.feed()
-            chores.run(now_ms, elapsed_ms, self._tick_ms)
+            paused = controller.remember(self._board, elapsed_ms)
+            if paused and port.ticks_diff(port.ticks_ms(), now_ms) < self._tick_ms:
+                drive = controller.bms.drive  # its readings are still new
+                drive.frames = []
+                self._board.drive(drive)
+            if chores:
+                chores.run(elapsed_ms, self._tick_ms)
             deadline_ms = port.ticks_add(deadline_ms, self._tick_ms)
             if port.ticks_diff(deadline_ms, port.ticks_ms()) < 2:  # late: do not try to catch up
                 deadline_ms = port.ticks_add(port.ticks_ms(), 2)

@@ -37,7 +37,7 @@ class Ltc3300:
         self._words = [_OFF] * sum([len(pair) for pair in self._sizes])
         self._command, self._data = bytearray(1), bytearray(2 * len(self._words))
         self._echo = self._good_status = b""  # what the chips should answer
-        self._written = self._running = False
+        self._written = self.running = False
         self._faulty_starts = self._rest_ticks = 0
         self._write()
 
@@ -59,15 +59,15 @@ class Ltc3300:
         """Only a word that has been read back whole is ever started."""
         if self._written:
             self._send(_EXECUTE)
-            self._running = True
+            self.running = True
 
     def suspend(self) -> None:
         self._send(_SUSPEND)
-        self._running = False
+        self.running = False
 
     def healthy(self) -> bool:
         """Call once a tick, well after `execute`. After a failure, the words are written again."""
-        is_working = self._running and max(self._words) != _OFF
+        is_working = self.running and max(self._words) != _OFF
         if not is_working:  # had the last one been lost, our reads would keep the old word running
             self._send(_SUSPEND)
         self._rest_ticks = max(0, self._rest_ticks - 1)
@@ -137,10 +137,12 @@ class _Group(Output):
         self._chain.set(self._group, gates.on_mask, gates.then_mask)
 
     def start(self) -> None:
-        self._chain.execute()
+        if not self._chain.running:  # one command serves every group
+            self._chain.execute()
 
     def stop(self) -> None:
-        self._chain.suspend()
+        if self._chain.running:
+            self._chain.suspend()
 
     def clear(self) -> None:
         self._chain.set(self._group, 0, 0)

@@ -69,7 +69,7 @@ class Port:
         self.sleep_us, self.sleep_ms = time.sleep_us, time.sleep_ms
         self.ticks_us, self.ticks_ms = time.ticks_us, time.ticks_ms
         self.ticks_diff, self.ticks_add = time.ticks_diff, time.ticks_add
-        self.collect = gc.collect
+        self.collect, self.free_bytes = gc.collect, gc.mem_free  # type: ignore[attr-defined]
         self._input, self._output = select.poll(), select.poll()
         self._input.register(sys.stdin, select.POLLIN)
         self._output.register(sys.stdout, select.POLLOUT)

@@ -22,6 +22,8 @@ def facts(config: dict[str, Any]) -> dict[str, str]:
         "'can_tx' in spec": "can_tx" in hardware,
     }
     known[".is_lean"] = known["._is_lean"] = config.get("lean", False)
+    if config.get("lean"):
+        known["._packs"] = known[".is_waiting"] = known["._is_behind"] = False
     if "memory" not in hardware:
         known["board.memory"] = None
     if hardware["monitor"] == "ltc6811":

@@ -51,10 +51,16 @@ def places_in(name: str, text: str, mpy: bytes, numbered: bytes) -> dict[bytes, 
 
     `numbered` is the same `text`, compiled with line numbers.
     """
-    origins = [_ORIGIN.search(line) for line in text.splitlines()]
-    known = [(found[1].replace(".", "/") + ".py", int(found[2])) if found else None for found in origins]
+    known: list[Place] = []
+    marked: Place | None = (
+        None  # a line that the linker wrote belongs to the last one that it marked
+    )
+    for number, line in enumerate(text.splitlines(), 1):
+        if found := _ORIGIN.search(line):
+            marked = found[1].replace(".", "/") + ".py", int(found[2])
+        known.append(marked or (name, number))
     places = {}
     for code, twin in zip(functions_of(mpy), functions_of(numbered), strict=True):
-        own = [known[min(line, len(known)) - 1] or (name, line) for line in _lines(twin)]
+        own = [known[min(line, len(known)) - 1] for line in _lines(twin)]
         places[code] = own[:1] * _prelude(code)[1] + own
     return places

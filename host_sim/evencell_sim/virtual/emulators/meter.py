@@ -10,7 +10,7 @@ class Meter:
     """A tick ends by feeding the watchdog, once protection has acted on a new reading."""
 
     def __init__(self, board: EmulatedBoard) -> None:
-        self._mcu = mcu = board.mcu
+        self._board, self._mcu = board, (mcu := board.mcu)
         self._spoken = 0.0, 0.0  # its time, and its time awake, at the last word to a chip
         for chip in board.wiring.spi.values():
             self._listen(chip, "select")
@@ -18,7 +18,7 @@ class Meter:
             self._listen(sensor, "write")
         self._fed_s: float | None = None
         self.first_fed_s = 0.0
-        self.gap_s = 0.0  # the longest time between two feeds
+        self.gap_s = 0.0  # the longest time between two feeds, once a switch has closed
         self.heaps: list[tuple[float, HeapUse]] = []  # at the end of each collection
         mcu.on_feed = self._fed
         mcu.watch_collections(lambda heap: self.heaps.append((mcu.time_s, heap)))
@@ -49,5 +49,7 @@ class Meter:
 
     def _fed(self) -> None:
         time_s = self._mcu.time_s
+        if not (self._fed_s or self._board.pins().charge_on):
+            return
         self.gap_s = max(self.gap_s, time_s - (self._fed_s or time_s))
         self._fed_s, self.first_fed_s = time_s, self.first_fed_s or time_s
