@@ -2,7 +2,7 @@
 
 from evencell.settings import Settings
 from evencell_hal.compat import Json, const
-from evencell_hal.loops import calibrate
+from evencell_hal.loops import all_within, calibrate
 from evencell_hal.records import BAD_BALANCER, BAD_CELLS, BAD_CURRENT, BAD_TEMPERATURE, Sample
 
 _COLDEST_DC = const(-450)  # past these, a thermistor is open or shorted
@@ -13,6 +13,10 @@ _LOWEST_PCT = const(20)
 _HIGHEST_PCT = const(130)
 # Of the full voltage: 0.3 V, more than a load moves one cell against the next.
 _JUMP_DIVISOR = const(14)
+# Readings are still while they stay within their noise. Of the charge limit, 0.5 % is well inside
+# the 5 % by which a trip lies over it.
+_STILL_MV = const(3)
+_STILL_DIVISOR = const(200)
 _SUDDEN_MS = const(1000)
 _LONGEST_MS = const(3600000)  # timers stop here, so that they stay small integers
 
@@ -47,6 +51,10 @@ class Readings:
         self.odd_cell = 0  # the cell whose reading was implausible
         self.open_tap = -1
         self.mismatch_mv = 0  # between the sum of the cells and the pack voltage
+        self.moves = 0  # counts the samples that were not still, so that others can keep their work
+        self._is_lean: bool = config.get("lean", False)
+        self._still_mv, self._still_ma = [0] * cells, 0
+        self._noise_ma: int = config.get("charge_ma", 0) // _STILL_DIVISOR
         self.frozen_mv = 0  # how far the pack has moved since any cell reading did
 
     def validate(self, sample: Sample, elapsed_ms: int) -> None:
@@ -69,6 +77,12 @@ class Readings:
             self.blind_ms = -1
         else:
             self.blind_ms = max(count_up(self.blind_ms, elapsed_ms), sample.age_ms)
+        if not self._is_lean and not (
+            abs(self.pack_ma - self._still_ma) <= self._noise_ma
+            and all_within(self.cell_mv, self._still_mv, _STILL_MV)
+        ):
+            self._still_mv[:], self._still_ma = self.cell_mv, self.pack_ma
+            self.moves = self.moves + 1 & 0xFFFFFF  # which stays a small integer
 
     def temperature_dc(self, cell: int) -> int:
         """The reading of the thermistor nearest to a cell, counted from 0."""

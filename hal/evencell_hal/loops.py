@@ -61,9 +61,11 @@ def add_to(totals: list[int], values: list[int]) -> None:
 
 
 def all_within(values: list[int], others: list[int], most: int) -> bool:
-    for index in range(len(values)):  # noqa: SIM110 (a generator would allocate)
-        if not -most <= values[index] - others[index] <= most:
+    index, least = 0, -most
+    for value in values:
+        if not least <= value - others[index] <= most:
             return False
+        index += 1
     return True
 
 

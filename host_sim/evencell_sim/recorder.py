@@ -31,6 +31,7 @@ class Recorder:
         self._trace = Trace(max(scenario.file.step_s, target.trace_every_s))
         self._traced_s = 0.0
         self._balance_as = [0.0] * scenario.board.cells
+        self._balance_a, self._balanced_s = world.balance_a, 0.0  # not yet counted in that
         self._heater_s = self._heater_wh = 0.0
         self._kept: Counter[tuple[str, str]] = Counter()  # events, by name and state
         self._rules = {rule.name: rule for rule in default_rules(scenario.firmware.config)}
@@ -87,11 +88,13 @@ class Recorder:
     def observe(self, step_s: float) -> bool:
         """Returns whether the trace has a new row."""
         world, result = self.world, self.result
-        result.cell_v_min = min(result.cell_v_min, *world.volts)
-        result.cell_v_max = max(result.cell_v_max, *world.volts)
-        if any(world.balance_a):
-            pairs = zip(self._balance_as, world.balance_a, strict=True)
-            self._balance_as = [charge_as + amps * step_s for charge_as, amps in pairs]
+        if world.low_v < result.cell_v_min:
+            result.cell_v_min = world.low_v
+        if world.high_v > result.cell_v_max:
+            result.cell_v_max = world.high_v
+        if world.balance_a is not self._balance_a:
+            self._count_balancing()
+        self._balanced_s += step_s
         if heater_w := world.cells[0].heater_w:  # every cell has the same share
             self._heater_s += step_s
             self._heater_wh += heater_w * len(world.cells) * step_s / 3600
@@ -99,8 +102,15 @@ class Recorder:
             self.record()
         return due
 
+    def _count_balancing(self) -> None:
+        """The world keeps one list for as long as the currents stay the same."""
+        time_s, pairs = self._balanced_s, zip(self._balance_as, self._balance_a, strict=True)
+        self._balance_as = [charge_as + amps * time_s for charge_as, amps in pairs]
+        self._balance_a, self._balanced_s = self.world.balance_a, 0.0
+
     def record(self) -> None:
         world = self.world
+        self._count_balancing()
         since_s = max(world.time_s - self._traced_s, 1e-9)
         socs, balance_a = [c.soc_pct for c in world.cells], [q / since_s for q in self._balance_as]
         estimate = self.target.soc_pct()

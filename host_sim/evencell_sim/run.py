@@ -36,7 +36,7 @@ class Run:
         self.scenario, self.target, self.progress = scenario, target, progress
         self.world = world = World(scenario, target.live_every_s)
         self.outages = Outages(scenario, world)
-        self._pace = Pace(scenario, world, target.longest_step_s)
+        self._pace = Pace(scenario, world, target.longest_step_s, target.quiet_step_s)
         self._recorder = Recorder(scenario, target, world)
         self.result = self._recorder.result
         self.drive = Drive(len(scenario.board.channels))
@@ -84,7 +84,7 @@ class Run:
         world, pace, file = self.world, self._pace, self.scenario.file
         habits = Habits(file.load, file.parts.exact, step, world)
         start_ws, charge_as, time_ms, end_ms = world.pack_ws, 0.0, 0, round(load.duration_s * 1000)
-        step_ms, self._steady_ms = pace.fine_ms, 0
+        step_ms, self._steady_ms = pace.begin(), 0
         reason, unserved_s = "", sum(self.outages.unserved_s.values())
         if step.kind != "rest":  # whoever begins to use a pack presses its button
             self._wake()

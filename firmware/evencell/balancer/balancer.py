@@ -8,7 +8,7 @@ from evencell.readings import Readings
 from evencell.rule import DRAW, FEED
 from evencell.settings import Settings
 from evencell_hal.compat import Json, const
-from evencell_hal.loops import add_to, all_within
+from evencell_hal.loops import add_to
 from evencell_hal.records import Drive
 
 _WARM_UP_MS = const(3000)  # the first estimate rests on a single reading
@@ -21,8 +21,6 @@ _WARNING_PCT = const(102)  # the over-current warning, as a share of the limit t
 _WORST_CELL = 1.5  # a cell's resistance, over the highest that we have learned
 
 # A drive is kept while nothing that it was worked out from has moved by more than its noise.
-_STILL_MV = const(3)
-_STILL_DIVISOR = const(200)  # of the charge limit, which is kept 5 % under the trip
 _KEPT_MS = const(8000)  # longer than the planner takes to decide again
 _RENEWED_MS = const(4000)  # with less than this left, a decision renews it
 _RISEN = 1.05  # of the resistance; less is well within `_WORST_CELL`
@@ -68,9 +66,8 @@ class Balancer:
         self._settled_ms = 0
         self._announced = self._has_changed = False
         self._due: Stage | None = None  # the one that has waited longest to decide
-        self._barred = self._revision = 0
+        self._barred = self._revision = self._moves = 0
         self._is_lean: bool = config.get("lean", False)
-        self._still_mv, self._still_ma = list(readings.cell_mv), 0
 
     def give_up_channel(self, index: int) -> None:
         self.dead[index] = True
@@ -176,15 +173,11 @@ class Balancer:
 
     def _is_still(self) -> bool:
         """Whether the readings are as they were when the drives were last checked against them."""
-        readings = self._readings
         if self._revision != self._settings.revision:
             self._revision = self._settings.revision
             self._forget()
-        if abs(readings.pack_ma - self._still_ma) * _STILL_DIVISOR <= self._charge.warn:
-            if all_within(readings.cell_mv, self._still_mv, _STILL_MV):
-                return True
-        self._still_mv[:], self._still_ma = readings.cell_mv, readings.pack_ma
-        return False
+        moves, self._moves = self._moves, self._readings.moves
+        return moves == self._moves
 
     def _may_keep(self, stage: Stage, is_still: bool) -> bool:
         """A drive that is kept is still checked against every cell's limits."""

@@ -11,6 +11,7 @@ from evencell_hal.compat import Json, const
 from evencell_hal.records import Drive
 
 _PERIOD_MS = const(1000)  # what both protocols expect
+_KEPT_MS = const(5000)  # the frames of a still pack are sent again, for up to so long
 _EARLY_MS = const(950)  # frames that are made between ticks may have to wait for their turn,
 _LATEST_MS = const(1500)  # but no longer than this
 # For each of the rules' ALARM_ numbers in turn: its bit in 0x359, and its pair of bits in 0x35A.
@@ -37,6 +38,10 @@ class Inverter:
         self.limits = Limits(settings, estimator)
         self._since_ms = 0
         self._sent_for = -1
+        self._is_lean: bool = config.get("lean", False)
+        self._kept: list[tuple[int, bytes]] = []
+        self._kept_for: tuple[int, ...] = ()
+        self._kept_ms = 0
         self._due: tuple[Drive, bool] | None = None
         self._ready: list[tuple[int, bytes]] = []
 
@@ -53,7 +58,8 @@ class Inverter:
         if self.defers and state == self._sent_for and self._since_ms < _LATEST_MS:
             self._due = (drive, stopping) if self._since_ms >= _EARLY_MS else None
         elif self._since_ms >= _PERIOD_MS or state != self._sent_for:
-            self._sent_for, drive.frames = state, self._renewed(drive, stopping)
+            self._sent_for = state
+            drive.frames = self._renewed(drive, stopping)
 
     def catch_up(self) -> bool:
         if not self._due:
@@ -62,9 +68,16 @@ class Inverter:
         return True
 
     def _renewed(self, drive: Drive, stopping: bool) -> list[tuple[int, bytes]]:
-        self.limits.update(drive, stopping, self._since_ms)
-        self._since_ms = 0
-        return self.frames()
+        self._kept_ms, self._since_ms = self._kept_ms + self._since_ms, 0
+        if not self._is_lean:
+            estimator, last = self._estimator, self._kept_for
+            news = estimator.readings.moves, estimator.events.count, self._settings.revision
+            self._kept_for = news + (self._sent_for, estimator.readings.fresh)
+            if self._kept_for == last and self._kept_ms < _KEPT_MS:
+                return list(self._kept)
+        self.limits.update(drive, stopping, self._kept_ms)
+        self._kept, self._kept_ms = self.frames(), 0
+        return list(self._kept)
 
     def frames(self) -> list[tuple[int, bytes]]:
         limits, estimator, readings = self.limits, self._estimator, self._estimator.readings
@@ -107,9 +120,11 @@ class Inverter:
         """The bits of the trips and of the warnings. The balancer's own faults only warn."""
         trips = warnings = 0
         for rule in self._protection.rules:
+            if not rule.state:
+                continue
             bit = (rule.alarm != ALARM_NONE) << width * places[rule.alarm]
             if rule.state >= TRIPPED and rule.bars & (CHARGE | DISCHARGE):
                 trips |= bit
-            if rule.state >= TRIPPED or (rule.state and rule.warn < rule.trip):
+            if rule.state >= TRIPPED or rule.warn < rule.trip:
                 warnings |= bit
         return trips, warnings

@@ -103,7 +103,9 @@ class Planner(Policy):
         if (nearing or finishing) and apart_pct < _PLACED_PCT:
             doubt *= _NEARING_DOUBT * caution
         # Work must stop at a spread no finer than one decision moves.
-        moved_pct = max(self._rates_a) * view.elapsed_ms / _MAS_PER_PCT_MAH / mean_mah
+        moved_pct = (
+            max(self._rates_a) * min(view.elapsed_ms, _RATES_MS) / _MAS_PER_PCT_MAH / mean_mah
+        )
         doubt = max(doubt, moved_pct / _STOP_DOUBTS)
         doubt += _RESTING_PCT if habit.heading and not habit.flow else 0.0
         # In its last minutes, a discharge is ended by the lowest voltage, whatever the SOCs.

@@ -78,6 +78,8 @@ class ScenarioFile(Versioned):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     repeat: Annotated[int, Field(ge=1, le=MAX_STEPS)] = 1
     step_s: Annotated[float, Field(ge=0.01, le=60)] = 1.0
+    # A sweep's journal is keyed by a repr, and must still find what it holds.
+    quiet_step_s: Annotated[float, Field(ge=0, le=3600, repr=False)] = 3600.0
     steps: Annotated[list[Annotated[str, Field(max_length=500)]], Field(min_length=1)]
     pack: PackTable = PackTable()
     sensors: SensorTable = SensorTable()

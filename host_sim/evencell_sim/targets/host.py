@@ -11,6 +11,8 @@ from evencell_hal.board import Board
 from evencell_hal.records import Drive, Gates, Sample
 from evencell_sim.builder.firmware import Firmware
 
+_QUIET_STEP_S = 3600.0  # the firmware's timers count no further
+
 
 class _Wires(Board):
     """The board of an in-process run: it only passes the records on."""
@@ -37,6 +39,11 @@ class Target:
     run_share: float | None = None
     other_gates: Sequence[list[Gates]] = ()
     is_settling = False  # a switch is about to close, so the next step must be a short one
+
+    @property
+    def quiet_step_s(self) -> float:
+        """The longest step in a quiet rest. Chips and links take none longer than usual."""
+        return _QUIET_STEP_S if self.name == "host" else 0.0
 
     def start(self, firmware: Firmware) -> None:
         self.firmware, self.files, self._wires = firmware, RamFiles(), _Wires()

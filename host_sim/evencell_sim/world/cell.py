@@ -48,8 +48,8 @@ class SimCell:
         energy_wh = kind.capacity_ah * (kind.full_v + kind.empty_v) / 2
         self._kelvin_per_j = 1 / (_HEAT_J_PER_K_WH * energy_wh)
         self._cooling_w_per_k = _COOLING_W_PER_K_WH * energy_wh
-        self._step_s = 0.0
-        self._rises = self.lagged_a
+        self._step_s = self._warming = 0.0
+        self._keeps = [1.0] * len(kind.tau_s)
         self._find_segment()
         self.look_up_resistances()
         self.emf_v = self.start_v = self.ocv_v()
@@ -57,6 +57,7 @@ class SimCell:
     def install(self, link_ohm: float, insulation: float) -> None:
         self.link_ohm = link_ohm
         self._cooling_w_per_k /= insulation
+        self._step_s = -1.0
         self.look_up_resistances()
 
     def plunge(self, celsius: float) -> None:
@@ -101,8 +102,9 @@ class SimCell:
     def step(self, amps: float, step_s: float) -> None:
         if step_s != self._step_s:
             self._step_s = step_s
-            self._rises = [1 - exp(-step_s / tau) for tau in self.kind.tau_s]
-        soc_pct, lost_a = self.soc_pct, self.leak_a
+            self._keeps = [exp(-step_s / tau) for tau in self.kind.tau_s]
+            self._warming = 1 - exp(-step_s * self._kelvin_per_j * self._cooling_w_per_k)
+        soc_pct, lost_a, celsius = self.soc_pct, self.leak_a, self.temperature_c
         if soc_pct > self._gassing_pct and amps > 0 and self._gassing_pct < 100:
             lost_a += amps * min(
                 1.0, ((soc_pct - self._gassing_pct) / (100 - self._gassing_pct)) ** 4
@@ -112,23 +114,29 @@ class SimCell:
         self.lost_as += lost_a * step_s
         moved_pct = (amps - lost_a) * step_s / (36 * self.capacity_ah)
         self.soc_pct = soc_pct = soc_pct + moved_pct
+        hysteresis = self.hysteresis
         if amps:
             target = 1.0 if amps > 0 else -1.0
-            decay = exp(-abs(moved_pct) * self._hysteresis_rate)
-            self.hysteresis = target + (self.hysteresis - target) * decay
+            decay = exp((moved_pct if moved_pct < 0 else -moved_pct) * self._hysteresis_rate)
+            self.hysteresis = hysteresis = target + (hysteresis - target) * decay
         if not self._from_pct <= soc_pct <= self._to_pct:
             self._find_segment()
-        if abs(soc_pct - self._table_pct) > 0.25 or abs(self.temperature_c - self._table_c) > 0.25:
+        if not (
+            -0.25 <= soc_pct - self._table_pct <= 0.25 and -0.25 <= celsius - self._table_c <= 0.25
+        ):
             self.look_up_resistances()
         lagged_a, rc_ohm, rc_v, pair = self.lagged_a, self.rc_ohm, 0.0, 0
-        for rise in self._rises:
-            lagged_a[pair] = now_a = lagged_a[pair] + (amps - lagged_a[pair]) * rise
+        for keep in self._keeps:
+            lagged_a[pair] = now_a = amps + (lagged_a[pair] - amps) * keep
             rc_v += now_a * rc_ohm[pair]
             pair += 1
-        self.emf_v = self.ocv_v() + rc_v
-        cooling_w = (self.temperature_c - self.ambient_c - self.weather_c) * self._cooling_w_per_k
+        along = soc_pct - self._origin_pct  # `ocv_v`, without the cost of a call
+        gap_v = self._gap_v + self._gap_slope * along
+        whole_v = self._origin_v + self.slope_v_per_pct * along + hysteresis * gap_v
+        self.emf_v = whole_v * self.live_share + rc_v
         heat_w = amps * (amps * self.series_ohm + rc_v) + self.heater_w
-        self.temperature_c += (heat_w - cooling_w) * step_s * self._kelvin_per_j
+        settled_c = self.ambient_c + self.weather_c + heat_w / self._cooling_w_per_k
+        self.temperature_c = celsius + (settled_c - celsius) * self._warming
 
     def look_up_resistances(self) -> None:
         kind = self.kind

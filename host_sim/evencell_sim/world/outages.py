@@ -45,6 +45,9 @@ class Outages:
         world = self._world
         self._suspicions.remember()
         self._note_fullness(wished_a)
+        if drive.charge_on and drive.discharge_on and world.pack_a == wished_a:  # all is served
+            self._denied_s[1] = self._denied_s[-1] = 0.0
+            return
         for way, closed in ((1, drive.charge_on), (-1, drive.discharge_on)):
             asked_a = max(0.0, wished_a * way - (way > 0) * world.heater_a(drive))
             served = closed or world.supply.is_cut
@@ -99,7 +102,7 @@ class Outages:
         self._was_charging = wished_a > 0 and (self._was_charging or world.pack_a > 0)
         top_pct = max([cell.soc_pct for cell in world.cells])
         full_pct = min(_FULL_PCT, self._cell.file.gassing_soc_pct)
-        if top_pct >= full_pct or max(world.volts) >= self._cell.full_v:
+        if top_pct >= full_pct or world.high_v >= self._cell.full_v:
             self._was_full = True
         elif top_pct < full_pct - (_FULL_PCT - _REFILL_PCT):
             self._was_full = False

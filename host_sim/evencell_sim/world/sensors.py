@@ -92,9 +92,8 @@ class Sensors:
 
     def cell_dc(self, cells: list[SimCell]) -> list[int]:
         """A thermistor is taken to touch the cell of its block that is furthest from 22.5 C."""
-        readings = []
+        readings, all_c = [], [cell.temperature_c for cell in cells]
         for block in self._blocks:
-            block_c = [cells[index].temperature_c for index in block]
-            cold_c, hot_c = min(block_c), max(block_c)
-            readings.append(round(10 * (hot_c if hot_c + cold_c > 45 else cold_c)))
+            block_c = sorted(all_c[block[0] : block[-1] + 1])
+            readings.append(round(10 * block_c[-1 if block_c[0] + block_c[-1] > 45 else 0]))
         return readings

@@ -2,6 +2,7 @@
 
 from math import cos, pi
 from random import Random
+from typing import NamedTuple
 
 from evencell_hal.records import Drive, Gates, Sample
 from evencell_sim.builder.scenario import Scenario
@@ -9,6 +10,7 @@ from evencell_sim.files.board import StageSpec
 from evencell_sim.files.steps import DAY_S
 from evencell_sim.world.circuits import Flow
 from evencell_sim.world.faults import Faults
+from evencell_sim.world.kept_flow import KeptFlow
 from evencell_sim.world.parts import draw_cells, draw_spec, draw_supply_w
 from evencell_sim.world.sensors import Sensors
 from evencell_sim.world.supply import Supply
@@ -17,6 +19,19 @@ from evencell_sim.world.violations import Violations
 
 _BALANCER_TAU_S = 120.0
 _HEATER_W_PER_WH = 0.02  # warms a lagged pack by about 15 K an hour
+
+
+class _Summed(NamedTuple):
+    """The stages' flows, added up."""
+
+    running_a: list[float]
+    balance_a: list[float]
+    output_a: list[float]
+    run_share: float = 0.0
+    taken_w: float = 0.0
+    delivered_w: float = 0.0
+    mains_w: float = 0.0
+    lost_w: float = 0.0
 
 
 class World:
@@ -36,6 +51,7 @@ class World:
         self.run_share = board.run_share
         self.time_s = self.pack_a = 0.0
         self.volts = [cell.emf_v for cell in self.cells]  # at the terminals, at the end of a step
+        self.low_v, self.high_v = min(self.volts), max(self.volts)
         self.running_a = self.balance_a = self._idle = [0.0] * board.cells  # and the tick's mean
         self.output_a = [0.0] * board.outputs
         self.taken_ws = self.delivered_ws = self.lost_ws = self.mains_ws = self.pack_ws = 0.0
@@ -45,6 +61,9 @@ class World:
         self._kelvin_per_w = board.file.balancer_k_per_w / max(1, len(board.stages) - 1)
         self._channels = [len(stage.spec.channels(stage.units)) for stage in board.stages]
         self._runs = {(stage.first, stage.span): stage.runs for stage in board.stages}
+        self._kept = [KeptFlow(circuit) for _, circuit in self.stages]
+        self._last_flows: list[tuple[StageSpec, Flow]] = []
+        self._summed = _Summed([], [], [])
         self._pauses = board.pauses
         # A front end pauses the bleeding for every reading, and a module pauses for none.
         self._live_s = 0.0 if board.pauses and not board.has_front_end else float("inf")
@@ -89,16 +108,16 @@ class World:
             self.violations.add(self.time_s, name, None, detail)
         supply_a = self.supply.draw_a(drive, self.volts, self.offered_a > 0)
         self._warm(drive.heater_on and (drive.discharge_on or self.offered_a > 0))
-        before_v = [cell.emf_v for cell in cells]
+        before_v = sum([cell.emf_v for cell in cells])
         lost_w = self._balance(drive.gates, step_s)
-        amps = [pack_a + balance_a for balance_a in self.balance_a]
+        amps, volts, after_v = [pack_a + balance_a for balance_a in self.balance_a], [], 0.0
         for cell, cell_a in zip(cells, amps, strict=True):
             cell.step(cell_a - supply_a, step_s)
-        self.volts = [cell.emf_v + cell.series_ohm * a for cell, a in zip(cells, amps, strict=True)]
+            after_v += cell.emf_v
+            volts.append(cell.emf_v + cell.series_ohm * cell_a)
+        self.volts, self.low_v, self.high_v = volts, min(volts), max(volts)
         self.time_s += step_s
-        if pack_a:
-            drift_v = sum([cell.emf_v for cell in cells]) - sum(before_v)
-            self.pack_ws += pack_a * (sum(self.volts) - drift_v / 2) * step_s
+        self.pack_ws += pack_a * (sum(volts) - (after_v - before_v) / 2) * step_s
         settled_c = self._air_c + lost_w * self._kelvin_per_w
         self.balancer_c += (settled_c - self.balancer_c) * step_s / (_BALANCER_TAU_S + step_s)
         self.violations.watch_balancer(self._balancer_now_c(), self.running_a is not self._idle)
@@ -130,10 +149,8 @@ class World:
 
     def live_v(self) -> list[float]:
         """What the monitor's pins see while the balancer runs."""
-        volts = [
-            v + cell.series_ohm * a
-            for v, cell, a in zip(self.quiet_v(), self.cells, self.running_a, strict=True)
-        ]
+        pack_a, pairs = self.pack_a, zip(self.cells, self.running_a, strict=True)
+        volts = [cell.emf_v + cell.series_ohm * (pack_a + amps) for cell, amps in pairs]
         return self.sensors.through_taps(volts, self.running_a)
 
     def sample(self) -> Sample:
@@ -171,59 +188,59 @@ class World:
 
     def _balance(self, gates: list[Gates], step_s: float) -> float:
         """Work out the balancer's currents for this step, and return its heat in watts."""
-        self.running_a = self.balance_a = self._idle
-        self.output_a = [0.0] * len(self.output_a)
-        if not any([pattern.running() for pattern in gates]):
+        if not any(map(Gates.running, gates)):
+            self.running_a = self.balance_a = self._idle
+            self.output_a = [0.0] * len(self.output_a)
             return 0.0
-        running_a, lost_w, mains_w, self.output_a = list(self._idle), 0.0, 0.0, []
         emf_v, ohms = self.quiet_v(), [cell.series_ohm for cell in self.cells]
-        for stage, flow in self._flows(gates, emf_v, ohms, step_s):
-            for amps, (first, end) in zip(
-                flow.amps, self._runs[stage.first, stage.span], strict=True
-            ):
-                for index in range(first, end):
-                    running_a[index] += amps
-            lost_w, mains_w = lost_w + flow.lost_w, mains_w + flow.mains_w
-            self.output_a += flow.output_a or [0.0] * stage.spec.outputs(stage.units)
-        self._account(running_a, emf_v, ohms, lost_w, mains_w, step_s * self.run_share)
-        return lost_w * self.run_share
+        flows = self._flows(gates, emf_v, ohms, step_s)
+        is_new = [id(flow) for _, flow in flows] != [id(flow) for _, flow in self._last_flows]
+        if is_new or self._summed.run_share != self.run_share:
+            self._last_flows, self._summed = flows, self._sum_up(flows, emf_v, ohms)
+        summed, run_s = self._summed, step_s * self.run_share
+        self.running_a, self.balance_a, self.output_a = summed[:3]
+        self.delivered_ws += summed.delivered_w * run_s
+        self.taken_ws += summed.taken_w * run_s
+        self.mains_ws += summed.mains_w * run_s
+        self.lost_ws += summed.lost_w * run_s
+        return summed.lost_w * self.run_share
 
     def _flows(
         self, gates: list[Gates], emf_v: list[float], ohms: list[float], step_s: float
     ) -> list[tuple[StageSpec, Flow]]:
         """Each stage's flow. Its harms are recorded."""
         channel, flows = 0, []
-        for (stage, circuit), count in zip(self.stages, self._channels, strict=True):
+        for (stage, circuit), count, kept in zip(
+            self.stages, self._channels, self._kept, strict=True
+        ):
             own, channel = gates[channel : channel + count], channel + count
             first, runs = stage.first, self._runs[stage.first, stage.span]
             unit_v, unit_ohm = emf_v[first : first + stage.units], ohms[first : first + stage.units]
             if stage.span > 1:
                 unit_v = [sum(emf_v[start:end]) for start, end in runs]
                 unit_ohm = [sum(ohms[start:end]) for start, end in runs]
-            flow = Flow([0.0] * stage.units)
-            if any([pattern.running() for pattern in own]):
-                flow = circuit.flow(own, [max(v, 0.2) for v in unit_v], unit_ohm)
-                if step_s:
-                    circuit.elapse(flow, step_s)
+            flow = kept.flow(own, unit_v, unit_ohm)
+            if step_s and flow is not kept.idle:
+                circuit.elapse(flow, step_s)
             for name, unit, detail in flow.harms:
                 cell = None if unit is None else runs[unit][0]
                 self.violations.add(self.time_s, name, cell, detail)
             flows.append((stage, flow))
         return flows
 
-    def _account(
-        self,
-        running_a: list[float],
-        emf_v: list[float],
-        ohms: list[float],
-        lost_w: float,
-        mains_w: float,
-        run_s: float,
-    ) -> None:
-        self.running_a, self.balance_a = running_a, [a * self.run_share for a in running_a]
+    def _sum_up(
+        self, flows: list[tuple[StageSpec, Flow]], emf_v: list[float], ohms: list[float]
+    ) -> _Summed:
+        running_a, lost_w, mains_w, output_a = list(self._idle), 0.0, 0.0, []
+        for stage, flow in flows:
+            runs = self._runs[stage.first, stage.span]
+            for amps, (first, end) in zip(flow.amps, runs, strict=True):
+                for index in range(first, end):
+                    running_a[index] += amps
+            lost_w, mains_w = lost_w + flow.lost_w, mains_w + flow.mains_w
+            output_a += flow.output_a or [0.0] * stage.spec.outputs(stage.units)
         watts = [a * (v + r * a) for a, v, r in zip(running_a, emf_v, ohms, strict=True)]
         delivered_w = sum([w for w in watts if w > 0])
-        self.delivered_ws += delivered_w * run_s
-        self.taken_ws += (delivered_w - sum(watts) + mains_w) * run_s
-        self.mains_ws += mains_w * run_s
-        self.lost_ws += lost_w * run_s
+        powers_w = delivered_w - sum(watts) + mains_w, delivered_w, mains_w, lost_w
+        balance_a = [amps * self.run_share for amps in running_a]
+        return _Summed(running_a, balance_a, output_a, self.run_share, *powers_w)

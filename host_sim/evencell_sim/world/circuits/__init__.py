@@ -93,6 +93,7 @@ S = TypeVar("S", bound=Spec)
 
 class Circuit(Generic[S]):
     siemens = 0.0  # roughly how a cell's current falls as its voltage rises
+    is_memoryless = False  # its flow follows from the gates and the voltages, and may be kept
 
     def __init__(self, spec: S, units: int, random: Random) -> None:
         self.spec = spec

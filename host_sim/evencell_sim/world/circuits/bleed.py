@@ -59,6 +59,8 @@ class BleedSpec(Spec):
 
 
 class Bleed(Circuit[BleedSpec]):
+    is_memoryless = True
+
     def at(self, gates: list[Gates], volts: list[float]) -> Flow:
         return self.flow(gates, volts, [0.0] * self.units)
 

@@ -60,6 +60,8 @@ class CapacitiveSpec(Spec):
 
 
 class Capacitive(Circuit[CapacitiveSpec]):
+    is_memoryless = True
+
     def at(self, gates: list[Gates], volts: list[float]) -> Flow:
         return self.flow(gates, volts, [0.0] * self.units)
 

@@ -146,6 +146,8 @@ class DualFlybackSpec(Spec):
 
 
 class DualFlyback(Circuit[DualFlybackSpec]):
+    is_memoryless = True
+
     def at(self, gates: list[Gates], volts: list[float]) -> Flow:
         spec, pattern, flow = self.spec, gates[0], Flow([0.0] * self.units)
         if left_high(pattern):

@@ -125,6 +125,8 @@ class ForwardSpec(Spec):
 
 
 class Forward(Circuit[ForwardSpec]):
+    is_memoryless = True
+
     def __init__(self, spec: ForwardSpec, units: int, random: Random) -> None:
         super().__init__(spec, units, random)
         self.turns = [1 + spec.asymmetry_pct / 100 * (random.random() - 0.5) for _ in range(units)]

@@ -151,6 +151,8 @@ def _sweep(
 
 
 class Ltc3300(Circuit[Ltc3300Spec]):
+    is_memoryless = True
+
     def __init__(self, spec: Ltc3300Spec, units: int, random: Random) -> None:
         super().__init__(spec, units, random)
         self._reaches = spec.reaches(units)

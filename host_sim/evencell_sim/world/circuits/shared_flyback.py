@@ -123,6 +123,8 @@ class SharedFlybackSpec(Spec):
 
 
 class SharedFlyback(Circuit[SharedFlybackSpec]):
+    is_memoryless = True
+
     def at(self, gates: list[Gates], volts: list[float]) -> Flow:
         spec, pattern, flow = self.spec, gates[0], Flow([0.0] * self.units)
         chosen = bits(pattern.on_mask | pattern.then_mask)
