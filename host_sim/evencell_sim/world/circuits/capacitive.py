@@ -6,6 +6,7 @@ of it, so all its values are assumed.
 """
 
 from collections.abc import Iterator
+from random import Random
 from typing import Annotated
 
 from pydantic import Field
@@ -61,6 +62,10 @@ class CapacitiveSpec(Spec):
 
 class Capacitive(Circuit[CapacitiveSpec]):
     is_memoryless = True
+
+    def __init__(self, spec: CapacitiveSpec, units: int, random: Random) -> None:
+        super().__init__(spec, units, random)
+        self.siemens = 1 / spec.path_ohm
 
     def at(self, gates: list[Gates], volts: list[float]) -> Flow:
         return self.flow(gates, volts, [0.0] * self.units)

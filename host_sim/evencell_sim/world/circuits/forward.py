@@ -130,6 +130,7 @@ class Forward(Circuit[ForwardSpec]):
     def __init__(self, spec: ForwardSpec, units: int, random: Random) -> None:
         super().__init__(spec, units, random)
         self.turns = [1 + spec.asymmetry_pct / 100 * (random.random() - 0.5) for _ in range(units)]
+        self.siemens = 1 / (spec.line_ohm + spec.winding_ohm + spec.switch_ohm or 1e-3)
 
     def at(self, gates: list[Gates], volts: list[float]) -> Flow:
         return self.flow(gates, volts, [0.0] * self.units)
