@@ -72,6 +72,7 @@ class Pico(EmulatedMcu):
         self.mcu.core.pc = _FLASH_ADDRESS
         self._sprinter, self._stint_ns = Sprinter(self.mcu), _SHORTEST_STINT_NS
         self.counts_cycles = False  # which is exact, and slow
+        self._is_exact = False  # PIO too is given every cycle
         self._brake = self.mcu.clock.create_alarm(self._device.simulator.stop)
         # rp2040py answers every USB read at once, with an empty packet if need be, and those
         # interrupts take most of the processor. A real host is silent until it has data.
@@ -189,12 +190,18 @@ class Pico(EmulatedMcu):
 
     def step_exactly(self, cycles: int = 20_000) -> None:
         """Far slower than `step`, in which PIO gets only one cycle for each instruction."""
-        core, tick, advance = self.mcu.core, self.mcu.clock.tick, self.mcu.pio[0].advance
+        core, self._is_exact = self.mcu.core, True
         while cycles > 0:
-            for _ in range(1 if core.waiting else core.execute_instruction()):
-                tick(8)
-                advance(1)
-                cycles -= 1
+            taken = 1 if core.waiting else core.execute_instruction()
+            self._pass_exactly(taken)
+            cycles -= taken
+        self._is_exact = False
+
+    def _pass_exactly(self, cycles: int) -> None:
+        tick, advance = self.mcu.clock.tick, self.mcu.pio[0].advance
+        for _ in range(cycles):
+            tick(8)
+            advance(1)
 
     def _hold_read(self, endpoint: int, size: int) -> None:
         if endpoint:
@@ -237,8 +244,12 @@ class Pico(EmulatedMcu):
 
     def _wait_for_wire(self, time_s: float) -> None:
         """rp2040py's buses take no time. MicroPython waits for each byte, awake."""
-        self.mcu.core.cycles += round(time_s * CLOCK_HZ)
-        self.mcu.clock.tick(time_s * 1e9)
+        cycles = round(time_s * CLOCK_HZ)
+        self.mcu.core.cycles += cycles
+        if self._is_exact:
+            self._pass_exactly(cycles)
+        else:
+            self.mcu.clock.tick(time_s * 1e9)
 
     def _connect_i2c(self, wiring: Wiring, i2c: Any) -> None:
         bus = I2cBus(wiring.i2c)
