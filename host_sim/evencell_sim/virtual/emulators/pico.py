@@ -16,6 +16,7 @@ _FLASH_ADDRESS = 0x10000000
 _RAM_ADDRESS, _WATCHDOG, _WATCHDOG_CONTROL, _WATCHDOG_LOAD = 0x20000000, 0x40058, 0x00, 0x04
 _UF2_HEAD_BYTES, _RP2040_FAMILY = 32, (0xE48BFF56).to_bytes(4, "little")  # the head's last word
 _GARBAGE_BYTES = 4096  # more than the interpreter ever frees at once without collecting
+_PERIPHERAL_HZ = 48_000_000  # MicroPython feeds SPI from the USB clock; rp2040py does not follow
 _STEP_NS = 5_000_000
 _SHORTEST_STINT_NS, _LONGEST_STINT_NS = 2000, 16000  # a few accesses to a peripheral, and many
 _FS_OFFSET, _FS_BLOCKS, _BLOCK_BYTES = 0xA0000, 352, 4096
@@ -66,6 +67,7 @@ class Pico(EmulatedMcu):
             raise InputError(NEEDS_EXTRA) from None
         self._device = BaseDevice(board=BoardSpec(image=Path(uf2)))
         self.mcu: Any = self._device.mcu
+        self.mcu.clk_peri = _PERIPHERAL_HZ
         self.mcu.logger.error = lambda *_: None
         if files:
             self.put(files)
