@@ -83,9 +83,10 @@ class Balancer:
 
     def run_alone(self, index: int) -> None:
         index = index if self.stages[0].converter.selects and not self._pulse_ms else -1
-        for cell in (self.alone, index) if index != self.alone else ():
-            if cell >= 0:
-                self._forget(cell)
+        if not self._is_lean and index != self.alone:
+            for cell in (self.alone, index):
+                if cell >= 0:
+                    self._forget(cell)
         self.alone = index
 
     def revive_channels(self) -> None:
@@ -129,7 +130,7 @@ class Balancer:
         balanced, self.hold_charger = allowed, False
         self._resistance_ms -= elapsed_ms
         is_still = not self._is_lean and self._is_still()
-        drives = _DRIVES_PER_TICK if self.defers else len(self.stages)
+        drives = _DRIVES_PER_TICK
         for stage in self.stages:
             if may_decide and stage.due(elapsed_ms):
                 if not self.defers:
@@ -137,12 +138,13 @@ class Balancer:
                     self._decide(stage, soc_pct)
                 elif not self._due or stage.since_ms > self._due.since_ms:
                     self._due = stage
-            stage.kept_ms -= elapsed_ms
+            if not self._is_lean:
+                stage.kept_ms -= elapsed_ms
             if not (allowed or self._pulse_ms) or barred & stage.needs or not any(stage.want):
                 self._stop(stage)
             elif self._is_lean or not self._may_keep(stage, is_still):
                 drives -= 1
-                if drives >= 0:
+                if not self.defers or drives >= 0:
                     self._renew(stage)
                 else:
                     self._stop(stage)
@@ -165,7 +167,7 @@ class Balancer:
     def _decide(self, stage: Stage, soc_pct: list[float]) -> None:
         self._observe(stage)
         stage.decide(self._estimator, soc_pct, self.series_ohm, self.dead)
-        if stage.kept_ms > _RENEWED_MS and stage.want == stage.driven_for:
+        if not self._is_lean and stage.kept_ms > _RENEWED_MS and stage.want == stage.driven_for:
             stage.want = stage.driven_for
         while stage.policy.news:
             name, unit = stage.policy.news.pop(0)
@@ -197,6 +199,8 @@ class Balancer:
 
     def _forget(self, cell: int = -1) -> None:
         """Drop the drives that touch a cell or its taps, or all."""
+        if self._is_lean:
+            return
         for stage in self.stages:
             if cell < 0 or stage.first - 1 <= cell <= stage.end:
                 stage.kept_ms = 0
@@ -211,18 +215,17 @@ class Balancer:
     def _renew(self, stage: Stage) -> None:
         stage.off()
         if amps := self._run(stage):
-            low_a, high_a, mv_per_a = min(amps), max(amps), 1000 * self._worst_ohm
             stage.amps, self._has_changed = amps, True
-            stage.low_ma, stage.high_ma = (
-                round(low_a * self._ma_per_a),
-                round(high_a * self._ma_per_a),
-            )
-            stage.sag_mv, stage.lift_mv = 1 + int(-low_a * mv_per_a), 1 + int(high_a * mv_per_a)
+            stage.cell_ma = cell_ma = [round(unit_a * self._ma_per_a) for unit_a in amps]
+            stage.low_ma, stage.high_ma = min(cell_ma), max(cell_ma)
         else:
             stage.off()
             self._stop(stage)
-        stage.driven_for, stage.kept_ms = stage.want, _KEPT_MS * stage.converter.is_memoryless
-        stage.cell_ma = [round(unit_a * self._ma_per_a) for unit_a in amps]
+        if not self._is_lean:
+            mv_per_ma = 1000 * self._worst_ohm / self._ma_per_a
+            stage.sag_mv = 1 + max(0, int(-stage.low_ma * mv_per_ma))
+            stage.lift_mv = 1 + max(0, int(stage.high_ma * mv_per_ma))
+            stage.driven_for, stage.kept_ms = stage.want, _KEPT_MS * stage.converter.is_memoryless
 
     def _add_up(self) -> None:
         self.expected_ma, self._has_changed = None, False
@@ -251,7 +254,7 @@ class Balancer:
             self.series_ohm = scale * self._cell.resistances_ohm(mean_pct, cold_dc)[0]
             emptiest_ohm = scale * self._cell.resistances_ohm(min(soc_pct), cold_dc)[0]
             self._worst_ohm = _WORST_CELL * max(self.series_ohm, emptiest_ohm)
-            if self._worst_ohm > _RISEN * worst_ohm:
+            if not self._is_lean and self._worst_ohm > _RISEN * worst_ohm:
                 self._forget()
         return soc_pct
 

@@ -24,7 +24,8 @@ class Chores:
     def __init__(self, port: Any, board: Board, controller: Controller, terminal: Terminal) -> None:
         self._port, self._board, self._bms = port, board, controller.bms
         self._controller, self._terminal = controller, terminal
-        self._jobs, board.defers = self._bms.defer(), True
+        self._jobs = self._bms.defer()
+        board.defers = terminal.defers = True
         self._was_passed_over = False
         self._collect()
 

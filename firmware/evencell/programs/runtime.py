@@ -14,6 +14,8 @@ _LINE_ENDS = (10, 13)
 class Terminal:
     """Serves the link in small steps, so that no input can hold up the next tick."""
 
+    defers = False  # a request that there is no time left to answer waits for the next tick
+
     def __init__(self, port: Any, handler: Any) -> None:
         self._port = port
         self._server = Server(handler, self._queue)
@@ -40,7 +42,9 @@ class Terminal:
                 left_ms = 1
             if self.is_waiting:
                 port.sleep_ms(left_ms)
-            elif (byte := port.read_byte(left_ms)) in _LINE_ENDS:
+                continue
+            byte = port.read_byte(left_ms)
+            if self.defers and byte in _LINE_ENDS:
                 self.is_waiting = port.ticks_diff(deadline_ms, port.ticks_ms()) < self._answer_ms
                 if not self.is_waiting:
                     self._end_line()
