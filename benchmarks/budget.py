@@ -14,6 +14,7 @@ import json
 import random
 import sys
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 from evencell_hal.link import frame
@@ -21,6 +22,7 @@ from evencell_sim import InputError, load_scenario, simulate
 from evencell_sim.builder.scenario import Scenario
 from evencell_sim.files.board import load_board
 from evencell_sim.files.catalog import shipped
+from evencell_sim.files.mcus import MCUS
 from evencell_sim.studies.parallel import in_parallel
 from evencell_sim.targets.emulated import EmulatedTarget
 from evencell_sim.virtual.emulators.board import EmulatedBoard
@@ -32,6 +34,7 @@ from evencell_sim.world.world import World
 BUDGET = {"cpu_pct": 70, "gap_ms": 150, "growth_kb": 0.5}  # past this, `build` must refuse a board
 PICO_BUDGETS = {12: {"cpu_pct": 12, "gap_ms": 110}, 48: {"cpu_pct": 45, "gap_ms": 120}}
 LEAST_BLOCK_KB = {"pico": 16.384, "other": 4.096}
+LIFTED: dict[str, Any] = {"most_cells": 192, "spare_bytes": -20_000}
 WINDOW_S = 20  # the estimator's
 MOST_LINES = 40
 PARTS = {
@@ -64,6 +67,9 @@ def part_of(module: str) -> str:
 
 def measure(job: tuple[str, str, argparse.Namespace]) -> dict[str, Any]:
     image, name, options = job
+    if not can_be_flashed(name):  # then this finds out whether `build` is right to refuse it
+        mcu = load_board(name).file.mcu
+        MCUS[mcu] = replace(MCUS[mcu], **LIFTED)
     scenario = scenario_for(name)
     board, profilers = EmulatedBoard(image, scenario), list[Profiler]()
     target, done = EmulatedTarget(scenario, board), {0}
@@ -107,11 +113,9 @@ def measure(job: tuple[str, str, argparse.Namespace]) -> dict[str, Any]:
     }
 
 
-def can_be_flashed(name: str, images: dict[str | None, str]) -> bool:
+def can_be_flashed(name: str) -> bool:
     try:
-        return load_board(name).file.mcu in images and bool(
-            EmulatedBoard.bundle_for(scenario_for(name))
-        )
+        return bool(EmulatedBoard.bundle_for(scenario_for(name)))
     except InputError:
         return False
 
@@ -136,7 +140,11 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     images = {mcu_of(path): path for path in arguments.dfu}
     images |= {"pico": arguments.uf2} if arguments.uf2 else {}
-    boards = arguments.boards or [n for n in shipped("board") if can_be_flashed(n, images)]
+    boards = arguments.boards or [
+        name
+        for name in shipped("board")
+        if load_board(name).file.mcu in images and can_be_flashed(name)
+    ]
     if not boards or any(load_board(name).file.mcu not in images for name in boards):
         parser.error("give the image of each board's microcontroller with --uf2 or --dfu")
     jobs, missed = [(images[load_board(n).file.mcu], n, arguments) for n in boards], False

@@ -22,7 +22,8 @@ class Hardware(Buses):
             ina2xx.FastIna226(i2c, 0x41 + n, spec["output_shunt_uohm"])
             for n in range(config["outputs"])
         ]
-        self.on_i2c += [self._current] + self._loop_sensors
+        self.on_i2c.append(self._current)
+        self.on_i2c += self._loop_sensors
         self._monitor: Any = self.chips.get(spec["monitor"])
         if not self._monitor:
             self._monitor = load("evencell_hal.drivers.ads1115").DRIVER(i2c, port.sleep_us, spec)

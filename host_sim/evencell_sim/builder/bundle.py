@@ -50,7 +50,7 @@ def _compiled(
 ) -> dict[str, bytes]:
     """MicroPython looks for boot.py and main.py as text. A user's file keeps its name in tracebacks."""
     own, files = firmware.own_modules() if firmware else {}, {}
-    for name, text in with_viper(texts).items():
+    for name, text in texts.items():
         stem = name.removesuffix(".py")
         if name in ("boot.py", "main.py"):
             files[name] = text.encode()
@@ -65,9 +65,10 @@ def stdio_program(firmware: Firmware | None) -> dict[str, bytes]:
     return _compiled(stdio_texts(firmware), firmware, line_numbers=False)
 
 
-def compiled_modules(firmware: Firmware | None) -> dict[str, bytes]:
-    """Every module by itself, unlinked."""
-    return _compiled(board_texts(firmware), firmware)
+def compiled_modules(firmware: Firmware | None, for_arm: bool = False) -> dict[str, bytes]:
+    """Every module by itself, unlinked. Only with `for_arm` is any of it machine code."""
+    texts = board_texts(firmware)
+    return _compiled(with_viper(texts) if for_arm else texts, firmware)
 
 
 def _compact_json(config: dict[str, Any]) -> bytes:
@@ -90,7 +91,7 @@ def _files(
     # New wiring is not to be driven before the user has checked it.
     config["settings"] = {"balancing": False} | config["settings"]
     texts = programs(firmware, config, probe, board.pins.mcu if linked else None)
-    files = _compiled(texts, firmware, line_numbers)
+    files = _compiled(with_viper(texts), firmware, line_numbers)
     files["config.json"] = _compact_json(config)
     return files | dict.fromkeys(board.pins.mcu.empty_files, b"")
 

@@ -22,6 +22,7 @@ _BUILT_IN_NAMES = 88  # of a program's own names, those that the image has, less
 _OBJECT_BYTES, _OBJECT_CELL_BYTES = 8400, 500  # what any program builds
 # The Kalman filter of the pack; and each cell's, with what it holds while cells are compared.
 _FILTER_BYTES, _FILTER_CELL_BYTES = 1000, 1150
+_FEW_CELLS, _PACKED_CELL_BYTES = 16, 700  # with more cells, the firmware packs those comparisons
 _ADVICE_BYTES = 1200  # what a bench run frees if it goes without the advice
 _ADVICE_OBJECT_BYTES = 350  # its two classes and their objects, for a program that has none
 _MEMORY_CHIP_BYTES = 1500  # and what it frees of a memory chip's code
@@ -75,7 +76,9 @@ def _object_bytes(config: dict[str, Any]) -> int:
     cells: int = config["cells"]
     total = _OBJECT_BYTES + cells * _OBJECT_CELL_BYTES
     if config["estimator"] == "kalman":
-        total += _FILTER_BYTES + cells * _FILTER_CELL_BYTES
+        total += _FILTER_BYTES + cells * (
+            _FILTER_CELL_BYTES if cells <= _FEW_CELLS else _PACKED_CELL_BYTES
+        )
     if not config.get("bench_advice", True):
         total -= _ADVICE_BYTES
     if not config.get("advice", True):

@@ -36,7 +36,7 @@ def facts(config: dict[str, Any]) -> dict[str, str]:
     if all(channel["kind"] == "pwm" for channel in hardware["channels"]):
         known["channel['kind'] != 'pwm'"] = False
     if not config["outputs"]:
-        known["range(config['outputs'])"] = known["range(len(self._loop_sensors))"] = ()
+        known["range(config['outputs'])"] = known["._loop_sensors"] = ()
     # A bench run brings no hardware, but it does bring these: see `refusal`.
     if config["can"]:
         known[_VICTRON] = config["can"] == "victron"

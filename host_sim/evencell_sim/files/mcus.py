@@ -72,7 +72,7 @@ _PICO_PINS = (*range(23), 26, 27, 28)
 _PICO = Mcu(
     "rp2",
     "armv6m",
-    96,
+    48,
     1408 * 1024,
     4096,
     _PICO_PINS,

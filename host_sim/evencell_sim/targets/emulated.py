@@ -125,7 +125,7 @@ def lock_step_target(images: Images, scenario: Scenario | None) -> LinkedTarget:
         files = stdio_program(firmware)
         files["main.py"] = b"import gc\ngc.threshold(4096)\n__import__('evencell_stdio').main()\n"
     else:
-        files = compiled_modules(firmware)
+        files = compiled_modules(firmware, for_arm=True)
         files["main.py"] = b"from evencell.programs.bench import serve\nserve()\n"
     return LinkedTarget("emulator", make_mcu(mcu, image, files).link())
 
