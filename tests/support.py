@@ -7,6 +7,7 @@ import pytest
 
 from evencell_hal.records import Gates, Sample
 from evencell_sim import load_scenario
+from evencell_sim.builder.bundle import compiled_modules
 from evencell_sim.targets.micropython import find_micropython, micropython_process
 
 ROOT = Path(__file__).parents[1]
@@ -31,6 +32,9 @@ def need_micropython():
 
 def run_micropython(code, **options):
     need_micropython()
+    if "files" in options:  # a board's loops are machine code for its own processor
+        loops = "evencell_hal/loops.mpy"
+        options["files"] = options["files"] | {loops: compiled_modules(None)[loops]}
     with micropython_process(code, **options) as process:
         output = process.communicate(timeout=120)[0].decode()
     assert process.returncode == 0, output

@@ -2,7 +2,7 @@
 
 from evencell.settings import Settings
 from evencell_hal.compat import Json, const
-from evencell_hal.loops import all_within, calibrate
+from evencell_hal.loops import all_within, calibrate, copy_to
 from evencell_hal.records import BAD_BALANCER, BAD_CELLS, BAD_CURRENT, BAD_TEMPERATURE, Sample
 
 _COLDEST_DC = const(-450)  # past these, a thermistor is open or shorted
@@ -81,7 +81,8 @@ class Readings:
             abs(self.pack_ma - self._still_ma) <= self._noise_ma
             and all_within(self.cell_mv, self._still_mv, _STILL_MV)
         ):
-            self._still_mv[:], self._still_ma = self.cell_mv, self.pack_ma
+            copy_to(self._still_mv, self.cell_mv)
+            self._still_ma = self.pack_ma
             self.moves = self.moves + 1 & 0xFFFFFF  # which stays a small integer
 
     def temperature_dc(self, cell: int) -> int:
@@ -111,14 +112,14 @@ class Readings:
             self.implausible = True
             return
         self.cold_dc, self.hot_dc, self.balancer_dc = cold_dc, hot_dc, board_dc
-        self.cell_dc[:] = sample.cell_dc
+        copy_to(self.cell_dc, sample.cell_dc)
 
     def _take_cells(self, sample: Sample, has_pack_mv: bool) -> None:
         cell_mv, settings = self._spare_mv, self._settings
         if settings.calibrated:
             calibrate(sample.cell_mv, cell_mv, settings.gain_ppm, settings.offset_mv, self.stacked)
         else:
-            cell_mv[:] = sample.cell_mv
+            copy_to(cell_mv, sample.cell_mv)
         low_mv, high_mv = min(cell_mv), max(cell_mv)
         if self._sees_jumps and high_mv - low_mv > self._jump_mv:
             self._find_open_tap(cell_mv)

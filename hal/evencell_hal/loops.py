@@ -55,6 +55,12 @@ def calibrate(
         below_mv = true_mv if stacked else 0
 
 
+def copy_to(target: list[int], values: list[int]) -> None:
+    """Assigning to a slice would allocate."""
+    for index in range(len(target)):
+        target[index] = values[index]
+
+
 def add_to(totals: list[int], values: list[int]) -> None:
     for index in range(len(totals)):
         totals[index] += values[index]

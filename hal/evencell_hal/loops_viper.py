@@ -69,6 +69,12 @@ def calibrate(
 
 
 @micropython.viper
+def copy_to(target: object, values: object) -> object:
+    for index in range(int(len(target))):
+        target[index] = values[index]
+
+
+@micropython.viper
 def add_to(totals: object, values: object) -> object:
     for index in range(int(len(totals))):
         totals[index] = int(totals[index]) + int(values[index])

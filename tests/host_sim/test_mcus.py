@@ -73,9 +73,10 @@ def test_each_board_gets_plain_modules_and_only_its_own_port(tmp_path):
 
 @pytest.mark.parametrize(
     ("table", "words"),
-    [(tuple(n + 0.5 for n in range(2000)), "kB of memory"), (b"x" * 60000, "kB of disk")],
+    [(tuple(n + 0.5 for n in range(8000)), "kB of memory"), (b"x" * 180000, "kB of disk")],
     ids=["memory", "disk"],
 )
+@pytest.mark.long
 def test_what_a_nucleo_cannot_hold_is_refused_and_not_cut_down(table, words, tmp_path):
     text = (ROOT / "firmware/evencell/policies/threshold.py").read_text()
     (tmp_path / "mine.py").write_text(f"{text}TABLE = {table}")

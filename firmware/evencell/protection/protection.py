@@ -130,7 +130,8 @@ class Protection:
 
         Returns whether none is past its warning.
         """
-        readings, levels, index, is_calm = self._readings, self._levels, 0, True
+        readings, levels = self._readings, self._levels
+        index, is_calm = 0, True
         for rule in self.rules:
             if measure := rule.measure:
                 levels[index] = level = rule.sign * measure(readings)

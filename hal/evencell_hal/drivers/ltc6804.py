@@ -41,6 +41,7 @@ _SWITCH_PPM = const(3500)  # 35 ohm in the multiplexer, of the 10 kohm pull-up
 
 class Ltc6804(Ltc6811):
     first_byte = _GPIO1_LOW_REFON
+    commands = Ltc6811.commands + (_RDCFG, _WRCOMM, _RDCOMM, _STCOMM)
 
     def __init__(self, spi: Any, select: Any, sleep_us: Any, spec: Json) -> None:
         self.address = _ADDRESSED | spec["monitor_address"] << 3

@@ -52,6 +52,10 @@ def seal(data: bytearray, start: int, end: int) -> None:
 class Ltc6811:
     first_byte = _GPIO_OFF_REFON  # of the configuration
     address = 0  # bits that every command carries
+    commands: tuple[int, ...] = (
+        (_WRCFGA, _ADCV, _ADCV_DISCHARGING, _ADOW_UP, _ADOW_DOWN, _ADAX, _CLRCELL, _CLRAUX)
+        + tuple(range(_RDCVA, _RDAUXA + 4, 2))  # the four groups of cells, and two of the rest
+    )
 
     def __init__(self, spi: Any, select: Any, sleep_us: Any, spec: Json) -> None:
         self._spi, self._select, self._sleep_us = spi, select, sleep_us
@@ -59,7 +63,11 @@ class Ltc6811:
         self._cells: int = spec["chip_cells"]  # on the chips that have the most
         self._sizes = bytes(spec.get("monitor_cells") or [self._cells] * self._chips)
         self._thermistor = Thermistor(spec["thermistor_beta_k"])
-        self._commands: dict[int, bytearray] = {}  # each with its checksum, once it has been used
+        self._commands: dict[int, bytearray] = {}  # each with its checksum
+        for code in self.commands:
+            command = bytearray((code >> 8 | self.address, code & 0xFF, 0, 0))
+            seal(command, 0, 2)
+            self._commands[code] = command
         self._data = bytearray(8 * self._chips)
         self._codes = array("H", [0] * (12 * self._chips))
         self._pulled_up = array("H", self._codes)
@@ -204,14 +212,8 @@ class Ltc6811:
             self._sleep_us(_WAKE_US if self._asleep else _READY_US)
 
     def _begin(self, code: int) -> None:
-        command = self._commands.get(code)
-        if not command:
-            command = self._commands[code] = bytearray(
-                (code >> 8 | self.address, code & 0xFF, 0, 0)
-            )
-            seal(command, 0, 2)
         self._select(0)
-        self._spi.write(command)
+        self._spi.write(self._commands[code])
 
     def _send(self, code: int) -> None:
         self._begin(code)

@@ -168,7 +168,7 @@ def build_bundle(
     board: Board, cell: CellType, firmware: Firmware, probe: str | None = None
 ) -> dict[str, bytes]:
     """Each file by its name on the board. Line numbers are left out first; then the modules are
-    linked; and then as few parts are left out as will make it fit."""
+    linked; and on a pyboard, as few parts are then left out as will make it fit."""
     mcu, parts = board.pins.mcu, _optional_parts(board, firmware)
     if board.cells > mcu.most_cells and not probe:
         raise InputError(
@@ -181,8 +181,9 @@ def build_bundle(
     choices = [
         ("advice", *some) for n in range(len(larger) + 1) for some in combinations(larger, n)
     ]
-    tries: list[tuple[bool, Sequence[str]]] = [] if mcu.linked else [(False, ())]
-    tries += [(True, left_out) for left_out in [(), ("bench_advice",), *choices]]
+    tries: list[tuple[bool, Sequence[str]]] = [(False, ()), (True, ())]
+    if mcu.linked:
+        tries = [(True, left_out) for left_out in [(), ("bench_advice",), *choices]]
     for linked, left_out in tries:
         smaller = _without(board, firmware, left_out)
         for line_numbers in (True, False):

@@ -12,7 +12,9 @@ def test_every_board_side_file_compiles(folder, tmp_path):
     sources = list((ROOT / folder).rglob("*.py"))
     assert sources
     for source in sources:
-        process = mpy_cross.run("-o", tmp_path / "x.mpy", source, stderr=subprocess.PIPE)
+        process = mpy_cross.run(
+            "-march=armv6m", "-o", tmp_path / "x.mpy", source, stderr=subprocess.PIPE
+        )
         errors = process.communicate()[1]
         assert process.returncode == 0, errors
 

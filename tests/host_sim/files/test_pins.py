@@ -44,5 +44,5 @@ def test_a_pyboard_bundle_leaves_room_for_state(name):
 
 def test_more_cells_than_a_pico_can_serve_are_not_built():
     board = load_board("pico-ltc3300-96s")
-    with pytest.raises(InputError, match="cells: one pico serves 24 at most"):
+    with pytest.raises(InputError, match="cells: one pico serves 48 at most"):
         build_bundle(board, board.default_cell(), configure(board, board.default_cell()))

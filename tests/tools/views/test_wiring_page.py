@@ -404,7 +404,7 @@ def test_a_front_end_has_no_switch_pins_and_no_parts_that_its_kit_has():
         ("pico-dc2259a-12s", ("cells = 12", "cells = 4"), "needs 11 V"),
         ("pico-dc2100-12s", ("panasonic-18650pf", "lfp-280ah"), "needs 3.2 V a cell"),
         ("pico-passive-12s", ("cells = 12", "cells = 20"), "refuses this board: link_divider"),
-        ("pico-ltc3300-96s", (), "one Pico serves 24 cells at most"),
+        ("pico-ltc3300-96s", (), "one Pico serves 48 cells at most"),
     ],
 )
 def test_a_board_that_its_hardware_cannot_serve_is_warned_of_first(changed, name, texts, words):

@@ -7,6 +7,7 @@ import pytest
 
 from emulators import FAULTY, NEEDS_PICO, UF2, on_a_socket, run_until
 from evencell_sim import load_scenario, simulate
+from evencell_sim.builder.bundle import compiled_modules
 from evencell_sim.files.board import load_board
 from evencell_sim.files.cell import load_cell
 from evencell_sim.files.logs import read_log
@@ -243,3 +244,49 @@ def test_unicorn_gives_the_answer_and_about_the_time_that_counting_cycles_does()
         answers.append(pico.received.split())
     assert answers[0][1] == answers[1][1]
     assert int(answers[0][0]) == pytest.approx(int(answers[1][0]), rel=0.05)
+
+
+LOOPS = """
+import random
+from array import array
+import plain
+from evencell_hal import loops
+def numbers(count, low, high):
+    return [random.randint(low, high) for _ in range(count)]
+def results(module, seed):
+    random.seed(seed)
+    table, chips = array("H", numbers(256, 0, 0x7FFF)), random.randint(1, 4)
+    data, codes = bytearray(numbers(8 * chips, 0, 255)), array("H", numbers(12 * chips, 0, 65535))
+    if seed % 5 == 1:
+        data[-6:-4] = b"\\xff\\xff"
+    for at in range(0, len(data), 8):
+        code = plain.checksum(table, data, at, at + 6) ^ (seed % 5 == 2)
+        data[at + 6], data[at + 7] = code >> 8, code & 255
+    found = [module.checksum(table, data, 1, 7)]
+    found += [module.unpack_blocks(table, data, codes, 3 * (seed % 4), 1 + seed % 3), list(codes)]
+    sizes = bytes(numbers(chips, 1, 12))
+    raw, cells, totals = [[7] * sum(sizes) for _ in range(3)]
+    module.to_millivolts(codes, sizes, raw)
+    gains, offsets = numbers(len(raw), -30000, 30000), numbers(len(raw), -70, 70)
+    module.calibrate(raw, cells, gains, offsets, seed % 2 == 0)
+    module.copy_to(totals, raw)
+    module.add_to(totals, cells)
+    near = [value + random.randint(-3, 3 + seed % 2) for value in raw]
+    found += [raw, cells, totals, module.all_within(raw, near, 3), module.all_within(near, raw, 3)]
+    axis = sorted(numbers(9, -20, 20))
+    return found + [module.segment(axis, value) for value in range(-22, 23, 2)]
+verdicts = set()
+for seed in range(30):
+    assert results(loops, seed) == results(plain, seed), seed
+    verdicts.add(results(loops, seed)[1])
+print(sorted(verdicts), "END")
+"""
+
+
+def test_the_loops_in_machine_code_agree_with_the_plain_ones():
+    files, plain = compiled_modules(None, for_arm=True), compiled_modules(None)
+    assert files["evencell_hal/loops.mpy"] != plain["evencell_hal/loops.mpy"]
+    files |= {"plain.mpy": plain["evencell_hal/loops.mpy"], "main.py": LOOPS.encode()}
+    pico = Pico(UF2, files)
+    run_until(pico, lambda: b">>>" in pico.received, 20)
+    assert b"[0, 1, 2]" in pico.received and b"END" in pico.received, pico.received
