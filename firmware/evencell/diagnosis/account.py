@@ -35,13 +35,15 @@ class Account:
         self.worst, self.lost_pct, self._checked_s = worst, lost_pct, now.time_s
 
     def _allowed_pct(self, now: Stock, worst: int, typical: int, typical_pct: float) -> float:
-        start, allowed = self.start, _BASE_PCT
+        start, allowed, fallen_pct = self.start, _BASE_PCT, typical_pct
         for stock in (start, now):
             doubts_pct = stock.near_pct if self._one_rest else stock.far_pct
             allowed += doubts_pct[worst] + doubts_pct[typical]
         if self._one_rest:  # a curve's error cancels only between places that are equally steep
             allowed += abs(start.curve_pct(worst) - now.curve_pct(worst))
-        allowed += max((1 - _MOST_MOVE) * typical_pct, (1 - _LEAST_SHARE) * typical_pct)
+            # A plateau hides how far the board's own draw has taken a small pack; the count does not.
+            fallen_pct = min(typical_pct, now.passed_pct - start.passed_pct)
+        allowed += max((1 - _MOST_MOVE) * fallen_pct, (1 - _LEAST_SHARE) * typical_pct)
         balancing_pct = now.balancing_pct - start.balancing_pct
         winding_pct = self._winding_pct_h * (now.time_s - start.time_s) / 3600
         return allowed + _BALANCING_SHARE * balancing_pct + min(balancing_pct, winding_pct)

@@ -38,9 +38,10 @@ def test_a_cool_cell_that_runs_empty_unannounced_brings_no_false_report(seed):
 
 
 @pytest.mark.slow
-def test_a_full_lfp_cell_that_sinks_onto_its_plateau_is_no_leak():
-    life = draw_life(6164)
-    assert simulate(life, steps=[life.file.steps[0], "Rest for 1 hour"], repeat=1).outages == []
+@pytest.mark.parametrize("seed", [6164, 7064], ids=["by its curve", "by its small capacity"])
+def test_a_full_lfp_cell_that_sinks_onto_its_plateau_first_is_no_leak(seed):
+    life = draw_life(seed)
+    assert simulate(life, steps=life.file.steps[:2], repeat=1).outages == []
 
 
 @pytest.mark.long
