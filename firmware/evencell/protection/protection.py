@@ -120,6 +120,8 @@ class Protection:
             elif not stale:
                 rule = self.rule(name)
                 rule.trips = trips
+                if rule in self._heating:  # its heat may be recent
+                    self._heat_ms = rule.delay_ms
                 if trips >= _PROMPT_TRIPS:  # a reset is no way round the wait
                     rule.state = TRIPPED
 

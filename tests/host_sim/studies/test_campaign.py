@@ -33,6 +33,7 @@ HARD_CASES = {
     10368: "an offset that a frozen monitor holds",
     12262: "an inverter that takes 0 A for no limit",
     15290: "a half-empty module that reads full for a while",
+    20002: "a reset soon after a peak of current has tripped",
 }
 
 
