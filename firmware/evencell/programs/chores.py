@@ -6,20 +6,18 @@ from evencell_hal.board import Board
 from evencell_hal.compat import Any, const
 
 _BUSY_DIVISOR = const(8)  # of a tick: a slow scan or a check that took longer was this one's job
-# The heap fills from the bottom. With this much kept free, one job's garbage leaves the top of it
-# in one piece, and no tick has to collect.
-_RESERVE_BYTES = const(52000)
-_LEAST_GARBAGE_BYTES = const(
-    12000
-)  # or a heap that is nearly full would be collected on every tick
-_MOST_GARBAGE_BYTES = const(56000)  # under the threshold at which MicroPython collects by itself
-# To count the garbage takes milliseconds, so it is counted only when these say that it may be due.
-_BYTES_PER_MS = const(900)  # of work
-_BYTES_PER_TICK = const(400)
+# The heap fills from the bottom, so what garbage never reaches stays in one piece. The filters'
+# first update also takes some of this for good.
+_RESERVE_BYTES = const(40000)
+_LEAST_GARBAGE_BYTES = const(12000)  # or a heap that is nearly full would be collected on every tick
+_NEVER = const(-1)
 
 
 class Chores:
-    """After the small ones, one long job: each says whether it found work, and then goes last."""
+    """After the small ones, one long job: each says whether it found work, and then goes last.
+
+    Garbage is collected only while there is time for that before the next tick.
+    """
 
     def __init__(self, port: Any, board: Board, controller: Controller, terminal: Terminal) -> None:
         self._port, self._board, self._bms = port, board, controller.bms
@@ -27,25 +25,34 @@ class Chores:
         self._jobs = self._bms.defer()
         board.defers = terminal.defers = True
         self._was_passed_over = False
-        self._collect()
+        began_ms = port.ticks_ms()
+        port.collect()
+        self._collecting_ms: int = port.ticks_diff(port.ticks_ms(), began_ms)
+        self._garbage_bytes = max(_LEAST_GARBAGE_BYTES, port.free_bytes() - _RESERVE_BYTES)
 
-    def run(self, elapsed_ms: int, tick_ms: int) -> None:
+    def run(self, elapsed_ms: int, tick_ms: int, deadline_ms: int) -> None:
+        """Returns shortly before the deadline, or when it has passed."""
         port, terminal = self._port, self._terminal
-        start_ms = port.ticks_ms()
+        began_ms = port.ticks_ms()
         self._board.catch_up()
         self._bms.health.check(elapsed_ms)
-        is_busy = port.ticks_diff(port.ticks_ms(), start_ms) * _BUSY_DIVISOR > tick_ms
-        is_busy = is_busy or terminal.is_waiting or self._controller.has_saved
-        self._was_passed_over = is_busy and not self._was_passed_over
-        self._room_bytes -= _BYTES_PER_TICK + _BYTES_PER_MS * terminal.worked_ms
-        terminal.worked_ms = 0
+        is_busy = port.ticks_diff(port.ticks_ms(), began_ms) * _BUSY_DIVISOR > tick_ms
+        is_busy = is_busy or self._controller.has_saved
+        port.limit_garbage(self._garbage_bytes)
+        self._was_passed_over = (is_busy or terminal.is_waiting) and not self._was_passed_over
         if not self._was_passed_over:
-            if self._room_bytes < 0 and self._is_full():
-                self._collect()
-                return
             is_busy = self._do_a_job() or is_busy
-        if is_busy:
-            self._room_bytes -= _BYTES_PER_MS * port.ticks_diff(port.ticks_ms(), start_ms)
+        if terminal.is_waiting and (self._was_passed_over or not is_busy):
+            terminal.answer()
+        terminal.talk(port.ticks_add(deadline_ms, -self._collecting_ms))
+        port.limit_garbage(_NEVER)
+
+    def end(self) -> None:
+        """There will be no more ticks to keep clear."""
+        self._port.limit_garbage(self._garbage_bytes)
+        self._terminal.defers = False
+        if self._terminal.is_waiting:
+            self._terminal.answer()
 
     def _do_a_job(self) -> bool:
         for job in self._jobs:
@@ -54,14 +61,3 @@ class Chores:
                 self._jobs.append(job)
                 return True
         return False
-
-    def _is_full(self) -> bool:
-        self._room_bytes = self._port.free_bytes() - self._floor_bytes
-        return bool(self._room_bytes < _LEAST_GARBAGE_BYTES)
-
-    def _collect(self) -> None:
-        self._port.collect()
-        free_bytes = self._port.free_bytes()
-        room_bytes = max(_LEAST_GARBAGE_BYTES, free_bytes - _RESERVE_BYTES)
-        self._room_bytes: int = min(room_bytes, _MOST_GARBAGE_BYTES)
-        self._floor_bytes = free_bytes - self._room_bytes

@@ -55,12 +55,14 @@ class App(Console):
                 drive = controller.bms.drive  # its readings are still new
                 drive.frames = []
                 self._board.drive(drive)
-            if chores:
-                chores.run(elapsed_ms, self._tick_ms)
             deadline_ms = port.ticks_add(deadline_ms, self._tick_ms)
+            if chores:
+                chores.run(elapsed_ms, self._tick_ms, deadline_ms)
             if port.ticks_diff(deadline_ms, port.ticks_ms()) < 2:  # late: do not try to catch up
                 deadline_ms = port.ticks_add(port.ticks_ms(), 2)
             self._terminal.talk(deadline_ms)
+        if chores:
+            chores.end()
         self._board.off()
         controller.memory.save_all(self._leaving != "bench")
         watchdog.feed()

@@ -22,15 +22,12 @@ class Terminal:
         self._reply, self._sent = b"", 0
         self._answer_ms = 0  # what the last request took
         self.is_waiting = False  # a request came too late in a tick, and goes first in the next
-        self.worked_ms = 0
 
     def _queue(self, reply: bytes) -> None:
         self._reply, self._sent = reply, 0
 
     def talk(self, deadline_ms: int) -> None:
         port = self._port
-        if self.is_waiting:
-            self._end_line()
         while (left_ms := port.ticks_diff(deadline_ms, port.ticks_ms())) > 0:
             if self._reply:
                 piece = self._reply[self._sent : self._sent + _PIECE_BYTES]
@@ -47,16 +44,16 @@ class Terminal:
             if self.defers and byte in _LINE_ENDS:
                 self.is_waiting = port.ticks_diff(deadline_ms, port.ticks_ms()) < self._answer_ms
                 if not self.is_waiting:
-                    self._end_line()
+                    self.answer()
             elif byte >= 0:
                 self._server.push(byte)
 
-    def _end_line(self) -> None:
+    def answer(self) -> None:
+        """The request whose line has ended."""
         self.is_waiting, began_ms = False, self._port.ticks_ms()
         self._server.push(_LINE_ENDS[0])
         if self._reply and not self._sent:
             self._answer_ms = self._port.ticks_diff(self._port.ticks_ms(), began_ms)
-            self.worked_ms += self._answer_ms
 
 
 def run_guarded(program: Any, make_board: Any, argument: "str | None") -> str:
