@@ -17,6 +17,7 @@ _HAND_HOLD_MS = const(10000)  # bridges the time between one pulse and the next
 _RESISTANCE_MS = const(30000)  # it follows SOC and temperature, which move slowly
 _COOLED_DC = const(30)  # which raises it by a tenth
 _WARNING_PCT = const(102)  # the over-current warning, as a share of the limit that we keep to
+_CURRENT_DOUBT = 0.1  # of a stage's largest current: how far any cell's may be from the expected
 _WORST_CELL = 1.5  # a cell's resistance, over the highest that we have learned
 
 
@@ -161,7 +162,7 @@ class Balancer:
             if not any(want):
                 return False
             amps = stage.converter.drive(want, view, stage.gates)
-            hurt = self._hurt(stage, amps, self._over.warn, -self._under.trip)
+            hurt = self._hurt(stage, amps, self._over.warn, -self._under.warn)
             if not hurt:
                 break
             stage.off()
@@ -195,11 +196,16 @@ class Balancer:
             and readings.low_mv + min(min(amps), 0) * mv_per_a >= bottom_mv
         ):
             return []
-        hurt = []
+        hurt, doubt_a = [], _CURRENT_DOUBT * max(max(amps), -min(amps))
         for index in range(stage.first, stage.end):
             unit = stage.unit_of[index - stage.first]
             live_mv = readings.cell_mv[index] + amps[unit] * mv_per_a
-            if (amps[unit] > 0 and live_mv > top_mv) or (amps[unit] < 0 and live_mv < bottom_mv):
+            # For a cell that is past a limit, a current that only nearly cancels will not do.
+            least_a = doubt_a if readings.cell_mv[index] < -self._under.trip else 0
+            most_a = -doubt_a if readings.cell_mv[index] > self._over.trip else 0
+            if (amps[unit] > most_a and live_mv > top_mv) or (
+                amps[unit] < least_a and live_mv < bottom_mv
+            ):
                 hurt.append(unit)
         return hurt
 

@@ -18,6 +18,9 @@ _STUCK_DIVISOR = const(10)  # of the charge limit: more than any sensor's offset
 _STUCK_MS = const(15000)
 _PROVEN_MS = const(17000)  # it has gone on with both switches open
 _RETEST_MS = const(300000)  # a doubted sign that has opened both switches needs a current again
+# With a reversed shunt, that current is in a body diode. So the wait shrinks as it grows past this
+# many times what the diode carries with ease.
+_PATIENT_DIODES = const(10)
 _BOOT_MS = const(1500)  # by then the sensors have answered or tripped
 _STOP_MS = const(5000)  # the longest that we wait for an inverter to let its current go
 _HEARD_MS = const(1000)  # and the least: it is sent a frame each second
@@ -121,7 +124,10 @@ class Switches:
                 readings.doubt_sign(True, True)
             self._stuck_ms = 0
         elif self._stuck_ms < _PROVEN_MS:
-            self._stuck_ms += min(elapsed_ms, _HEARD_MS)
+            waited_ms = min(elapsed_ms, _HEARD_MS)
+            haste = abs(readings.pack_ma) // (_PATIENT_DIODES * max(self._diode_ma, 1))
+            hastened_ms = min(self._stuck_ms + haste * waited_ms, _STUCK_MS)
+            self._stuck_ms = max(self._stuck_ms + waited_ms, hastened_ms)
         else:
             self._stuck_ms = 0
             self._protection.trip("switch_stuck")

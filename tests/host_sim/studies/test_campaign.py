@@ -34,6 +34,9 @@ HARD_CASES = {
     12262: "an inverter that takes 0 A for no limit",
     15290: "a half-empty module that reads full for a while",
     20002: "a reset soon after a peak of current has tripped",
+    20581: "a balancer that draws on a cold cell near empty",
+    20673: "currents that all but cancel in an empty cell",
+    21422: "a heavy load through a reversed shunt from the start",
 }
 
 
