@@ -1,4 +1,3 @@
-import gc
 import os
 
 if "maintenance" in os.listdir():
@@ -6,8 +5,6 @@ if "maintenance" in os.listdir():
 else:
     from evencell.programs import bench_board, live
 
-    # Left to fill the heap, garbage would scatter what lives on, and leave no large block free.
-    gc.threshold(65536)
     argument = None  # none at power-up; then what each program says to the other
     while True:
         argument = bench_board.main(live.main(argument))

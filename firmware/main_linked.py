@@ -1,6 +1,5 @@
 # The main.py of a linked program. The heap holds one program at a time, live or bench. A soft reset
 # between them is the only sure way to empty it: a stale word on the stack can keep the old one alive.
-import gc
 import os
 
 import machine
@@ -12,7 +11,6 @@ BENCH = {0x0BE7C401: "", 0x0BE7C402: "pins", 0x0BE7C403: "cells"}
 if "maintenance" in os.listdir():
     print("evencell is in maintenance with its outputs off; run `evencell flash` to finish")
 else:
-    gc.threshold(GARBAGE_BYTES)  # or that of the start would scatter what lives on
     argument = BENCH.get(machine.mem32[NOTE])
     machine.mem32[NOTE] = 0
     # A Pico cannot tell a soft reset, but its word is cleared when the power fails.

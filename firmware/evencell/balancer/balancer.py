@@ -190,7 +190,7 @@ class Balancer:
             self._observe(stage)
             if not (stage.amps and stage.converter.tolerates(stage.view)):
                 return False
-        readings, top_mv, bottom_mv = self._readings, self._over.warn, -self._under.trip
+        readings, top_mv, bottom_mv = self._readings, self._over.warn, -self._under.warn
         if (
             readings.high_mv + stage.lift_mv <= top_mv
             and readings.low_mv - stage.sag_mv >= bottom_mv
