@@ -200,6 +200,8 @@ class Balancer:
         for index in range(stage.first, stage.end):
             unit = stage.unit_of[index - stage.first]
             live_mv = readings.cell_mv[index] + amps[unit] * mv_per_a
+            if not amps[unit]:
+                continue
             # For a cell that is past a limit, a current that only nearly cancels will not do.
             least_a = doubt_a if readings.cell_mv[index] < -self._under.trip else 0
             most_a = -doubt_a if readings.cell_mv[index] > self._over.trip else 0
