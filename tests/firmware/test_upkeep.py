@@ -28,7 +28,7 @@ def test_the_board_ruins_a_flat_pack_unless_it_can_cut_its_supply():
 
 def test_a_forgotten_pack_keeps_its_charge_and_wakes_for_its_owner():
     keys = {"steps": ["Rest for 5 days", "Discharge at 1 A for 1 minute"], "policy": "none"}
-    result = simulate("life-storage", settings={"sleep_after_h": 10}, **keys)
+    result = simulate("life-storage", settings={"sleep_after_h": 10}, quiet_step_s=0, **keys)
     assert first(result, "sleep")["time_s"] == pytest.approx(36000, abs=120)
     assert min(result.soc_pct) > 52.5  # 10 hours of the board take 1 point, and 5 days 11
     assert result.steps[1]["ended_by"] == "time" and not result.outages

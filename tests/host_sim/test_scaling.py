@@ -17,7 +17,12 @@ def test_a_one_second_step_agrees_with_a_tenth():
 
 def test_the_trace_stays_bounded():
     result = simulate(
-        "forward", policy="none", steps=["Rest for 6 days"], step_s=60, pack={"soc_pct": 50}
+        "forward",
+        policy="none",
+        steps=["Rest for 6 days"],
+        step_s=60,
+        quiet_step_s=0,
+        pack={"soc_pct": 50},
     )
     assert 1500 <= len(result.trace) <= 3000 and result.trace[-1].time_s == 6 * 86400
 

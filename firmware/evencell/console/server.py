@@ -28,7 +28,10 @@ class Server:
                 return
             self._request = self._reply = b""  # free them before the work
             verdict, answer = self._answer(parts[0], parts[2])
-            self._reply = frame(parts[1], answer, verdict)
+            try:
+                self._reply = frame(parts[1], answer, verdict)
+            except MemoryError:  # a long reply is not worth the pack
+                self._reply = frame(parts[1], "no memory for the reply; ask again", "ERROR ")
             self._request = line
         self._write(self._reply)
 

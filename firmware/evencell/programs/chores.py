@@ -6,10 +6,13 @@ from evencell_hal.board import Board
 from evencell_hal.compat import Any, const
 
 _BUSY_DIVISOR = const(8)  # of a tick: a slow scan or a check that took longer was this one's job
-# The heap fills from the bottom, so what garbage never reaches stays in one piece. The filters'
-# first update also takes some of this for good.
-_RESERVE_BYTES = const(40000)
-_LEAST_GARBAGE_BYTES = const(12000)  # or a heap that is nearly full would be collected on every tick
+# The heap fills from the bottom, so what garbage never reaches stays in one piece. This is kept,
+# besides what the filters and policies will take for each cell once they have started.
+_RESERVE_BYTES = const(30000)
+_CELL_BYTES = const(900)
+_LEAST_GARBAGE_BYTES = const(
+    12000
+)  # or a heap that is nearly full would be collected on every tick
 _NEVER = const(-1)
 
 
@@ -28,7 +31,8 @@ class Chores:
         began_ms = port.ticks_ms()
         port.collect()
         self._collecting_ms: int = port.ticks_diff(port.ticks_ms(), began_ms)
-        self._garbage_bytes = max(_LEAST_GARBAGE_BYTES, port.free_bytes() - _RESERVE_BYTES)
+        reserve_bytes = _RESERVE_BYTES + _CELL_BYTES * len(self._bms.readings.cell_mv)
+        self._garbage_bytes = max(_LEAST_GARBAGE_BYTES, port.free_bytes() - reserve_bytes)
 
     def run(self, elapsed_ms: int, tick_ms: int, deadline_ms: int) -> None:
         """Returns shortly before the deadline, or when it has passed."""

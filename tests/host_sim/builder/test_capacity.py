@@ -36,7 +36,7 @@ def test_a_shipped_pyboard_keeps_its_planner_and_has_room_for_a_memory_chip(name
 @pytest.mark.slow
 def test_a_board_that_is_too_small_loses_the_planner_first_and_says_so(tmp_path, capsys):
     path = tmp_path / "mine.toml"
-    assert run(["new", "board", str(path), "--like", "pyboard-forward-4s", "--cells", "6"]) == 0
+    assert run(["new", "board", str(path), "--like", "pyboard-forward-4s", "--cells", "5"]) == 0
     path.write_text(path.read_text() + '\n[memory]\nchip = "fram"\n')
     assert run(["build", "--board", str(path), "--out", str(tmp_path / "out")]) == 0
     said = capsys.readouterr().out

@@ -13,6 +13,7 @@ from support import ROOT, need, need_micropython
 
 pytestmark = pytest.mark.slow
 SHORT = {"steps": ["Rest for 20 s"], "step_s": 0.1}
+SHORT["pack"] = {"soc_pct": [70, 76, 76, 70]}  # no cell so near the level that noise decides
 
 
 @pytest.fixture
