@@ -9,7 +9,8 @@ _FINE_MS = 1000
 _SETTLING_MS = 3000  # after a change of load or of a switch
 _LEAP_HOURS = 2  # C/2 more can take a cold cell past its limit within a long step
 _STEPS_AHEAD = 4  # a limit must be this many steps away, since a curve steepens towards it
-_QUIET_GROWTH = 8  # a quiet step is this much shorter than the quiet before it, which is relaxing
+_RELAXING_MS = 1_800_000  # until then the cells' voltages still move, and the estimator learns
+_QUIET_GROWTH = 8  # a quiet step is this much shorter than the quiet before it
 _QUIET_PCT = 0.25  # the most that a cell may drain in one
 _WEATHER_MS = 1_800_000  # follows a day's swing to a fifteenth
 
@@ -87,7 +88,7 @@ class Pace:
             self._quiet_ms = 0
             return 0
         self._quiet_ms += last_ms
-        if self._quiet_ms < _QUIET_GROWTH * self.longest_ms:
+        if self._quiet_ms < _RELAXING_MS:
             return 0
         supply_a = world.supply.draw_a(drive, world.volts)
         if supply_a and world.low_v < cell.empty_v:  # the supply is soon to be cut
