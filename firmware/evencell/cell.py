@@ -32,7 +32,7 @@ class Cell:
         self._soc_bp: list[int] = spec["ocv_soc_bp"]  # hundredths of a point
         self._ocv_uv: list[int] = spec["ocv_uv"]
         self._hysteresis_uv: list[int] = spec["hysteresis_uv"]
-        self._table_pct: list[int] = spec["table_soc_pct"]
+        self._table_bp = [round(100 * pct) for pct in spec["table_soc_pct"]]
         self._table_dc: list[int] = spec["table_dc"]
         # Series resistance, then each RC pair; temperature by temperature within each.
         self._tables_uohm: list[list[int]] = spec["tables_uohm"]
@@ -57,11 +57,11 @@ class Cell:
 
     def resistances_ohm(self, soc_pct: float, temperature_dc: int) -> list[float]:
         """The series resistance, then that of each RC pair."""
-        column, across = locate(self._table_pct, soc_pct)
+        column, across = locate(self._table_bp, soc_pct * 100)
         row, down = locate(self._table_dc, temperature_dc)
         across, down = clamp(across, 0.0, 1.0), clamp(down, 0.0, 1.0)
-        cold = row * len(self._table_pct) + column
-        warm = cold + len(self._table_pct)
+        cold = row * len(self._table_bp) + column
+        warm = cold + len(self._table_bp)
         ohms = []
         for table in self._tables_uohm:
             first = table[cold] + (table[cold + 1] - table[cold]) * across

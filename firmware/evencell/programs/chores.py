@@ -8,7 +8,7 @@ from evencell_hal.compat import Any, const
 _BUSY_DIVISOR = const(8)  # of a tick: a slow scan or a check that took longer was this one's job
 # The heap fills from the bottom, so what garbage never reaches stays in one piece. This is kept,
 # besides what the filters and policies will take for each cell once they have started.
-_RESERVE_BYTES = const(30000)
+_RESERVE_BYTES = const(48000)
 _CELL_BYTES = const(900)
 _LEAST_GARBAGE_BYTES = const(
     12000
@@ -42,7 +42,6 @@ class Chores:
         self._bms.health.check(elapsed_ms)
         is_busy = port.ticks_diff(port.ticks_ms(), began_ms) * _BUSY_DIVISOR > tick_ms
         is_busy = is_busy or self._controller.has_saved
-        port.limit_garbage(self._garbage_bytes)
         self._was_passed_over = (is_busy or terminal.is_waiting) and not self._was_passed_over
         if not self._was_passed_over:
             is_busy = self._do_a_job() or is_busy
@@ -51,9 +50,13 @@ class Chores:
         terminal.talk(port.ticks_add(deadline_ms, -self._collecting_ms))
         port.limit_garbage(_NEVER)
 
+    def allow_collecting(self) -> None:
+        """Call as soon as a tick has set the outputs."""
+        self._port.limit_garbage(self._garbage_bytes)
+
     def end(self) -> None:
         """There will be no more ticks to keep clear."""
-        self._port.limit_garbage(self._garbage_bytes)
+        self.allow_collecting()
         self._terminal.defers = False
         if self._terminal.is_waiting:
             self._terminal.answer()

@@ -50,6 +50,8 @@ class App(Console):
             elapsed_ms, last_ms = port.ticks_diff(now_ms, last_ms), now_ms
             controller.protect(self._board, elapsed_ms)
             watchdog.feed()
+            if chores:
+                chores.allow_collecting()
             paused = controller.remember(self._board, elapsed_ms)
             if paused and port.ticks_diff(port.ticks_ms(), now_ms) < self._tick_ms:
                 drive = controller.bms.drive  # its readings are still new

@@ -23,6 +23,7 @@ from evencell_sim.files.cell import CellType
 
 STATE_BYTES = record_bytes(2, 512)  # the least that is kept free for the records
 MPY_VERSION = 6
+_ROOMY_SHARE = 1.5  # of the room that must be spare, once more
 _MACHINE_CODE = "-march=armv6m"  # which every later Cortex-M also runs
 
 
@@ -188,7 +189,10 @@ def build_bundle(
         smaller = _without(board, firmware, left_out)
         for line_numbers in (True, False):
             files = _files(board, cell, smaller, probe, linked, line_numbers)
-            if not (shortfall := demand(files, mcu).shortfall):
+            needs = demand(files, mcu)
+            # A large pack makes much garbage, for which room is worth more than line numbers.
+            is_tight = needs.heap_bytes + _ROOMY_SHARE * mcu.spare_bytes > mcu.heap_bytes
+            if not (shortfall := needs.shortfall) and not (linked and line_numbers and is_tight):
                 return files
     advice = "fewer cells"
     if own := firmware.own_modules():
