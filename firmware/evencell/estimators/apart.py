@@ -38,6 +38,7 @@ _TELLING_MV_PER_PCT = const(3)  # but not on a flat curve, where that would take
 _SURPRISE_PCT = 0.2  # what that adds to the doubt in its SOC, over a point
 _PCT_PER_H = const(20)  # an hour counts as so many: a soft short drains a resting cell
 _MOST_VARIANCE = const(64)  # 8 points: across a wider doubt no slope holds, and none is learned
+_IDLE_PCT_H = 1.0  # C/100, as on float
 _UNUSUAL = 0.3  # a capacity that has proved far from the others' may be this much further off
 
 
@@ -50,9 +51,11 @@ class ApartFilter(Filter):
             first + (1, 1, _BALANCER_SIGMA + balancer_doubt) if differs else (0,) * _UNSHARED
         )
         self._doubted = self._surprise = 0.0
+        self._is_cycled = True
 
     def predict(self, moved_pct: float, given_pct: float, gross_pct: float, hours: float) -> None:
         """`given_pct` is the balancer's part of the charge that has been counted."""
+        self._is_cycled = gross_pct > _IDLE_PCT_H * hours
         self.carry(SOC, CAPACITY, moved_pct)
         if given_pct:
             self.carry(SOC, _BALANCER, given_pct)
@@ -71,7 +74,10 @@ class ApartFilter(Filter):
         least_pct, most_pct = cell.least_pct - typical.most_pct, cell.most_pct - typical.least_pct
         # No straight line stands for a knee, so there the voltages are read as SOCs.
         error_pct, span_pct = clamp(0, least_pct, most_pct), most_pct - least_pct
-        self.allow(SOC, CAPACITY, (error_pct / 2) ** 2)
+        if self._is_cycled:
+            self.allow(SOC, CAPACITY, (error_pct / 2) ** 2)
+        else:  # no capacity can explain an error that came while next to no charge moved
+            self.wander(SOC, max(0, (error_pct / 2) ** 2 - self.variance(SOC)))
         if (variance := self.variance(SOC)) > _MOST_VARIANCE:
             self.measure((1,), 0, variance * _MOST_VARIANCE / (variance - _MOST_VARIANCE))
         if span_pct < _SHARP_PCT:
