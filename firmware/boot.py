@@ -10,7 +10,7 @@ for name in OUTPUTS:
 try:
     import pyb
 except ImportError:
-    gc.threshold(24576)  # or the garbage of the start would scatter all that lives on
+    gc.threshold(16384)  # or the garbage of the start would scatter all that lives on
 else:
     pyb.usb_mode("VCP")  # no USB drive: a computer writing to it would corrupt the records
     # Collecting early keeps what lives at one end of a small heap, and the other end in one piece.

@@ -27,7 +27,7 @@ class Chores:
         self._controller, self._terminal = controller, terminal
         self._jobs = self._bms.defer()
         board.defers = terminal.defers = True
-        self._was_passed_over = False
+        self._was_passed_over = self._has_started = False
         began_ms = port.ticks_ms()
         port.collect()
         self._collecting_ms: int = port.ticks_diff(port.ticks_ms(), began_ms)
@@ -48,11 +48,15 @@ class Chores:
         if terminal.is_waiting and (self._was_passed_over or not is_busy):
             terminal.answer()
         terminal.talk(port.ticks_add(deadline_ms, -self._collecting_ms))
-        port.limit_garbage(_NEVER)
+        self._has_started = self._bms.estimator.ready
+        if self._has_started:
+            port.limit_garbage(_NEVER)
 
     def allow_collecting(self) -> None:
-        """Call as soon as a tick has set the outputs."""
-        self._port.limit_garbage(self._garbage_bytes)
+        """Call as soon as a tick has set the outputs. What the start builds lives on, and so is
+        kept close together by the small limit of the start."""
+        if self._has_started:
+            self._port.limit_garbage(self._garbage_bytes)
 
     def end(self) -> None:
         """There will be no more ticks to keep clear."""

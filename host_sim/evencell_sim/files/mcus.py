@@ -188,6 +188,7 @@ _NUCLEO = Mcu(
     has_pio=False,
     port_needs=("stm32",),
     kept_ram_bytes=8192,
+    spare_bytes=20_000,
     note_address=0x2003E0FC,  # the last word of those
     gathers_writes=True,
     saving_s=20.0,  # two files of 4 s each, and a slow erase takes twice the usual

@@ -217,7 +217,8 @@ def test_the_largest_pack_survives_trips_a_long_request_and_a_bench_run(tmp_path
     needs = demand(EmulatedBoard.bundle_for(scenario), scenario.board.pins.mcu)
     least_bytes = min(heap.largest_free_bytes for heap in heaps)
     print("heap", scenario.board.cells, max(heaps).used_bytes, least_bytes, needs.heap_bytes)
-    assert least_bytes >= 4096 and 12_000 < needs.heap_bytes - max(heaps).used_bytes < 25_000
+    spare_bytes = needs.heap_bytes - needs.mcu.spare_bytes - max(heaps).used_bytes
+    assert least_bytes >= 4096 and 0 < spare_bytes < 25_000
 
 
 def test_a_pico_2s_board_runs_in_lock_step_and_says_so(tmp_path):
