@@ -8,11 +8,11 @@ from evencell_hal.compat import Any, const
 _BUSY_DIVISOR = const(8)  # of a tick: a slow scan or a check that took longer was this one's job
 # The heap fills from the bottom, so what garbage never reaches stays in one piece. This is kept,
 # besides what the filters and policies will take for each cell once they have started.
-_RESERVE_BYTES = const(48000)
+_RESERVE_BYTES = const(52000)
 _CELL_BYTES = const(900)
-_LEAST_GARBAGE_BYTES = const(
-    12000
-)  # or a heap that is nearly full would be collected on every tick
+_TIGHT_DIVISOR = const(
+    4
+)  # of a heap's room, if it has less; or it would be collected on every tick
 _NEVER = const(-1)
 
 
@@ -32,7 +32,8 @@ class Chores:
         port.collect()
         self._collecting_ms: int = port.ticks_diff(port.ticks_ms(), began_ms)
         reserve_bytes = _RESERVE_BYTES + _CELL_BYTES * len(self._bms.readings.cell_mv)
-        self._garbage_bytes = max(_LEAST_GARBAGE_BYTES, port.free_bytes() - reserve_bytes)
+        free_bytes = port.free_bytes()
+        self._garbage_bytes = max(free_bytes // _TIGHT_DIVISOR, free_bytes - reserve_bytes)
 
     def run(self, elapsed_ms: int, tick_ms: int, deadline_ms: int) -> None:
         """Returns shortly before the deadline, or when it has passed."""

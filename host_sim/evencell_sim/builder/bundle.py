@@ -23,7 +23,9 @@ from evencell_sim.files.cell import CellType
 
 STATE_BYTES = record_bytes(2, 512)  # the least that is kept free for the records
 MPY_VERSION = 6
-_ROOMY_SHARE = 1.5  # of the room that must be spare, once more
+_ROOMY_BYTES = (
+    60_000  # a large pack makes much garbage: room for it is worth more than line numbers
+)
 _MACHINE_CODE = "-march=armv6m"  # which every later Cortex-M also runs
 
 
@@ -56,7 +58,7 @@ def _compiled(
         if name in ("boot.py", "main.py"):
             files[name] = text.encode()
         else:
-            shown = own[stem].name if stem in own else name
+            shown = own[module].name if (module := stem.removeprefix("bench/")) in own else name
             files[f"{stem}.mpy"] = compile_python(shown, text, line_numbers)
     return files
 
@@ -168,8 +170,8 @@ def omissions(files: dict[str, bytes]) -> list[str]:
 def build_bundle(
     board: Board, cell: CellType, firmware: Firmware, probe: str | None = None
 ) -> dict[str, bytes]:
-    """Each file by its name on the board. Line numbers are left out first; then the modules are
-    linked; and on a pyboard, as few parts are then left out as will make it fit."""
+    """Each file by its name on the board. Modules that do not fit are linked. Line numbers are left
+    out next; and on a pyboard, as few parts are then left out as will make it fit."""
     mcu, parts = board.pins.mcu, _optional_parts(board, firmware)
     if board.cells > mcu.most_cells and not probe:
         raise InputError(
@@ -187,11 +189,10 @@ def build_bundle(
         tries = [(True, left_out) for left_out in [(), ("bench_advice",), *choices]]
     for linked, left_out in tries:
         smaller = _without(board, firmware, left_out)
-        for line_numbers in (True, False):
+        for line_numbers in (True, False) if linked else (True,):
             files = _files(board, cell, smaller, probe, linked, line_numbers)
             needs = demand(files, mcu)
-            # A large pack makes much garbage, for which room is worth more than line numbers.
-            is_tight = needs.heap_bytes + _ROOMY_SHARE * mcu.spare_bytes > mcu.heap_bytes
+            is_tight = not mcu.linked and needs.heap_bytes + _ROOMY_BYTES > mcu.heap_bytes
             if not (shortfall := needs.shortfall) and not (linked and line_numbers and is_tight):
                 return files
     advice = "fewer cells"

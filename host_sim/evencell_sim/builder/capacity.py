@@ -8,7 +8,7 @@ from typing import Any
 
 from evencell.storage.records import ROOM_BYTES
 from evencell_sim.builder.footprint import code_bytes, json_bytes, read_compiled
-from evencell_sim.builder.programs import LINKED, LINKED_BENCH
+from evencell_sim.builder.programs import LINKED, LINKED_BENCH, WITH_LOOPS
 from evencell_sim.files.mcus import Mcu
 
 # The largest records, in JSON with spaces, as earlier releases wrote them.
@@ -127,7 +127,8 @@ def demand(files: dict[str, bytes], mcu: Mcu) -> Demand:
     disk = stored_bytes(files, block_bytes) + record_bytes(cells, block_bytes) + mcu.factory_bytes
     disk += _folder_bytes(files, block_bytes)
     if is_linked(files):  # the bench's own code is smaller than what is freed to make room for it
-        live = [files[name] for name in files if name.endswith(".mpy") and name != _BENCH]
+        used = [name for name in files if "/" not in name or name[:-4] + ".py" in WITH_LOOPS]
+        live = [files[name] for name in used if name.endswith(".mpy") and name != _BENCH]
     else:
         live = _loaded(files)
     code = code_bytes(live, _BUILT_IN_NAMES)

@@ -17,7 +17,7 @@ LINKED = "evencell_live.py"
 LINKED_BENCH = "evencell_bench.py"
 _COMPAT = "evencell_hal.compat"
 _ADVICE = ("evencell.diagnosis.capacities", "evencell.diagnosis.links")
-_WITH_LOOPS = ("evencell_hal/__init__.py", "evencell_hal/compat.py", LOOPS)
+WITH_LOOPS = ("evencell_hal/__init__.py", "evencell_hal/compat.py", LOOPS)
 _PORTS = "evencell_hal/ports/"
 
 
@@ -86,7 +86,7 @@ def stdio_texts(firmware: Firmware | None) -> dict[str, str]:
 def _linked(firmware: Firmware, config: dict[str, Any], mcu: Mcu, probe: str) -> dict[str, str]:
     sources, guests = _sources(firmware)
     if not config.get("lean"):  # the loops stay a module, to become machine code
-        guests |= {name: sources[_module_name(name)] for name in _WITH_LOOPS}
+        guests |= {name: sources[_module_name(name)] for name in WITH_LOOPS}
         del sources[_module_name(LOOPS)]
     hardware, known = config["hardware"], facts(config)
     compat = sources[_COMPAT].partition("def check_config")[0]
@@ -111,7 +111,13 @@ def _linked(firmware: Firmware, config: dict[str, Any], mcu: Mcu, probe: str) ->
     )
     main = shipped_path("firmware/main_linked.py").read_text()
     main = main.replace("NOTE = 0 ", f"NOTE = {mcu.note_address:#x} ")
-    return {"main.py": main, LINKED: live, LINKED_BENCH: bench} | guests
+    if config["cells"] > mcu.most_bench_cells:
+        return {"main.py": main, LINKED: live, LINKED_BENCH: bench} | guests
+    modules_too = _plain(firmware, mcu, "")
+    del modules_too["main.py"]
+    modules_too = {(name if "/" in name else f"bench/{name}"): t for name, t in modules_too.items()}
+    main = main.replace("HAS_MODULES = False", "HAS_MODULES = True")
+    return {"main.py": main, LINKED: live} | guests | modules_too
 
 
 def _plain(firmware: Firmware, mcu: Mcu, probe: str) -> dict[str, str]:

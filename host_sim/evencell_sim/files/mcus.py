@@ -39,6 +39,7 @@ class Mcu:
     has_pio: bool = True
     linked: bool = False  # its heap never holds plain modules, nor code that only saves time
     note_address: int = 0  # of a word that a soft reset leaves alone
+    most_bench_cells: int = 0  # up to which a linked board also holds the modules, for bench runs
     spare_bytes: int = 0  # of its heap, which must stay free for it to collect garbage seldom
     port_needs: tuple[str, ...] = ()  # the other modules of `evencell_hal.ports` that `port` uses
     kept_ram_bytes: int = 0  # ordinary RAM that holds the records, for lack of a backup RAM
@@ -72,7 +73,7 @@ _PICO_PINS = (*range(23), 26, 27, 28)
 _PICO = Mcu(
     "rp2",
     "armv6m",
-    48,
+    48,  # benchmarks/budget.py has found room and time for so many
     1408 * 1024,
     4096,
     _PICO_PINS,
@@ -92,7 +93,8 @@ _PICO = Mcu(
     port_needs=("rp2_pattern",),
     heap_bytes=245_000,
     note_address=0x4005800C,  # the watchdog's first scratch register
-    spare_bytes=30_000,
+    spare_bytes=15_000,
+    most_bench_cells=24,
 )
 
 # The RP2350's four more PWM slices are on pins that its small package lacks, so GP0 and GP16 share

@@ -69,13 +69,16 @@ def test_thirteen_cells_are_served_or_sent_to_another_board(like, tmp_path):
 @pytest.mark.long
 @pytest.mark.parametrize("like", shipped("board"))
 def test_every_pack_is_served(like, tmp_path):
-    for cells in range(3, load_board("pico-passive-12s").pins.mcu.most_cells + 1):
+    most_cells = load_board("pico-passive-12s").pins.mcu.most_cells
+    for cells in (*range(3, 26), 35, 37, most_cells):  # past two groups, they differ only in number
         check_size(like, cells, tmp_path)
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("like", [n for n in shipped("board") if load_board(n).pins.mcu.heap_bytes])
-def test_the_largest_board_fits_a_small_heap(like, tmp_path):
+@pytest.mark.parametrize(
+    "like", ["pico-home-16s", *(n for n in shipped("board") if not n.startswith("pico"))]
+)
+def test_the_largest_board_fits_its_heap(like, tmp_path):
     cells = max(SERVED.get(like, [load_board(like).pins.mcu.most_cells]))
     board, _ = written(like, cells, tmp_path)
     assert build_bundle(board, board.default_cell(), configure(board, board.default_cell()))

@@ -7,6 +7,7 @@ import pytest
 from emulators import DFU, NEEDS_PICO, NEEDS_PYBOARD, UF2, on_a_socket
 from evencell_hal.link import frame
 from evencell_sim import load_scenario, simulate
+from evencell_sim.builder.capacity import is_linked
 from evencell_sim.targets.emulated import EmulatedTarget
 from evencell_sim.targets.linked import LinkedTarget
 from evencell_sim.virtual.emulators.board import EmulatedBoard
@@ -117,3 +118,16 @@ def test_a_pico_balances_for_twenty_eventful_seconds(name):
     after = simulate(scenario, target=target, steps=["Rest for 4 s"], fault=[])
     assert after.status["discharge_on"] and after.balancer["taken_wh"] > 0
     assert json.dumps(["threshold_pct", 0.7])[:-1] in target.link.ask("SETTINGS 0")
+
+
+@pytest.mark.parametrize("name", [pytest.param("pico-ltc3300-12s", marks=NEEDS_PICO)])
+def test_a_linked_pico_runs_any_circuit_on_the_bench_and_comes_back(name):
+    scenario = load_scenario({"board": name, "steps": ["Rest for 1 s"]})
+    board = EmulatedBoard(UF2, scenario)
+    assert is_linked(EmulatedBoard.bundle_for(scenario))
+    target = EmulatedTarget(scenario, board)
+    board.mcu.run(4)
+    assert target.status()["discharge_on"]
+    bench_run(target, load_scenario("demo"))
+    board.mcu.run(4)
+    assert target.status()["discharge_on"]
