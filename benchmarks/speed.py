@@ -42,12 +42,32 @@ def loop_us(board: str) -> float:
 
 
 def peak_mb(days: int) -> float:
-    scenario = scenario_for("pico-forward-4s", steps=[f"Rest for {days} days"], step_s=60)
+    scenario = scenario_for(
+        "pico-forward-4s", steps=[f"Rest for {days} days"], step_s=60, quiet_step_s=0
+    )
     tracemalloc.start()
     simulate(scenario)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6
+
+
+def storage_and_cycling() -> tuple[float, float]:
+    """A month in storage over a day of cycling, in time; and how far its SOC is from the fine step's."""
+    day = ["Discharge at C/20 for 12 hours", "Charge at C/20 for 12 hours"]
+    pack = {"nominal_ah": 50, "soc_pct": 80, "self_discharge_pct_month": [2, 3, 4] * 4}
+    keys = {"board": "pico-ltc3300-12s", "pack": pack, "step_s": 30}
+    results, times_s = [], []
+    for steps, quiet_step_s in (
+        (["Rest for 30 days"], 3600),
+        (day, 3600),
+        (["Rest for 30 days"], 0),
+    ):
+        started = process_time()
+        results.append(simulate(keys | {"steps": steps, "quiet_step_s": quiet_step_s}))
+        times_s.append(process_time() - started)
+    pairs = zip(results[0].soc_pct, results[2].soc_pct, strict=True)
+    return times_s[0] / times_s[1], max(abs(quick / fine - 1) for quick, fine in pairs)
 
 
 if __name__ == "__main__":
@@ -69,3 +89,5 @@ if __name__ == "__main__":
         )
     print(f"96 cells over 12: {costs_us['ltc3300-96s'] / costs_us['ltc3300-12s']:.2f}")
     print(f"peak memory: {peak_mb(3):.1f} MB for 3 days, {peak_mb(12):.1f} MB for 12")
+    share, apart = storage_and_cycling()
+    print(f"a month in storage: {share:.2f} of a day of cycling, with SOCs within {apart:.2%}")

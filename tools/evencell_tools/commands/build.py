@@ -13,7 +13,7 @@ from evencell_tools.views.output import whole_file, write_text
 @options.policy
 @click.option("--out", type=options.FOLDER, required=True)
 @click.option(
-    "--listing", type=options.FILE, help="Write a pyboard's linked program, to read a traceback by."
+    "--listing", type=options.FILE, help="Write a linked program's text, to read a traceback by."
 )
 def command(
     board: str,
