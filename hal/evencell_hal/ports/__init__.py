@@ -69,8 +69,8 @@ class Port:
         self.sleep_us, self.sleep_ms = time.sleep_us, time.sleep_ms
         self.ticks_us, self.ticks_ms = time.ticks_us, time.ticks_ms
         self.ticks_diff, self.ticks_add = time.ticks_diff, time.ticks_add
-        self.collect, self.free_bytes = gc.collect, gc.mem_free  # type: ignore[attr-defined]
-        self.limit_garbage = gc.threshold  # type: ignore[attr-defined]
+        self.collect, self.free_bytes = gc.collect, gc.mem_free
+        self.limit_garbage = gc.threshold
         self._input, self._output = select.poll(), select.poll()
         self._input.register(sys.stdin, select.POLLIN)
         self._output.register(sys.stdout, select.POLLOUT)

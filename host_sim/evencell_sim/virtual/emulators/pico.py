@@ -84,8 +84,8 @@ class Pico(EmulatedMcu):
         self._held: tuple[int, int] | None = None
         self._device.cdc.on_serial_data = self.received.extend
         self.mcu.peripherals[_WATCHDOG] = Tapped(self.mcu.watchdog, self._watchdog_written)
-        reset = self.mcu.watchdog.on_watchdog_trigger
-        self.mcu.watchdog.on_watchdog_trigger = lambda: (reset(), self._after_reset())
+        self._reset = self.mcu.watchdog.on_watchdog_trigger
+        self.mcu.watchdog.on_watchdog_trigger = self._bitten
         self._after_step: Callable[[], None] = lambda: None
         self._link_adc: tuple[int, Wiring] | None = None
 
@@ -126,6 +126,10 @@ class Pico(EmulatedMcu):
         self._to_board.clear()
         self._held = None
         self.on_outputs()
+
+    def _bitten(self) -> None:
+        self._reset()
+        self._after_reset()
 
     def _after_reset(self) -> None:
         """rp2040py leaves the watchdog running, which would bite during a long start."""
