@@ -41,7 +41,7 @@ class App(Console):
         forget_setup()
         port, controller = self._port, self.running()
         chores: Any = None
-        if not controller.bms.is_lean:
+        if not controller.bms.is_lean and hasattr(port, "limit_garbage"):
             chores = Chores(port, self._board, controller, self._terminal)
         watchdog = port.watchdog()
         last_ms = deadline_ms = port.ticks_ms()

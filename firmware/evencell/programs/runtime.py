@@ -30,9 +30,8 @@ class Terminal:
         port = self._port
         while (left_ms := port.ticks_diff(deadline_ms, port.ticks_ms())) > 0:
             if self._reply:
-                piece = self._reply[self._sent : self._sent + _PIECE_BYTES]
-                if port.write_piece(piece + b"\n" * (_PIECE_BYTES - len(piece))):
-                    self._sent += _PIECE_BYTES
+                if sent := self._send():
+                    self._sent += sent
                     if self._sent >= len(self._reply):
                         self._reply = b""
                     continue
@@ -47,6 +46,13 @@ class Terminal:
                     self.answer()
             elif byte >= 0:
                 self._server.push(byte)
+
+    def _send(self) -> int:
+        port = self._port
+        if not hasattr(port, "write_piece"):  # a user's own port
+            return int(port.write_byte(self._reply[self._sent]))
+        piece = self._reply[self._sent : self._sent + _PIECE_BYTES]
+        return _PIECE_BYTES if port.write_piece(piece + b"\n" * (_PIECE_BYTES - len(piece))) else 0
 
     def answer(self) -> None:
         """The request whose line has ended."""

@@ -63,11 +63,8 @@ class Ltc6811:
         self._cells: int = spec["chip_cells"]  # on the chips that have the most
         self._sizes = bytes(spec.get("monitor_cells") or [self._cells] * self._chips)
         self._thermistor = Thermistor(spec["thermistor_beta_k"])
-        self._commands: dict[int, bytearray] = {}  # each with its checksum
-        for code in self.commands:
-            command = bytearray((code >> 8 | self.address, code & 0xFF, 0, 0))
-            seal(command, 0, 2)
-            self._commands[code] = command
+        self._command = bytearray(4)
+        self._checksums = {code: pec(self._addressed(code), 0, 2) for code in self.commands}
         self._data = bytearray(8 * self._chips)
         self._codes = array("H", [0] * (12 * self._chips))
         self._pulled_up = array("H", self._codes)
@@ -211,9 +208,16 @@ class Ltc6811:
             self._select(1)
             self._sleep_us(_WAKE_US if self._asleep else _READY_US)
 
+    def _addressed(self, code: int) -> bytearray:
+        command = self._command
+        command[0], command[1] = code >> 8 | self.address, code & 0xFF
+        return command
+
     def _begin(self, code: int) -> None:
+        command, word = self._addressed(code), self._checksums[code]
+        command[2], command[3] = word >> 8, word & 0xFF
         self._select(0)
-        self._spi.write(self._commands[code])
+        self._spi.write(command)
 
     def _send(self, code: int) -> None:
         self._begin(code)

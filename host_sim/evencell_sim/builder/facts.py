@@ -16,6 +16,7 @@ def facts(config: dict[str, Any]) -> dict[str, str]:
         "spec['current'] == 'ina228'": hardware["current"] == "ina228",
         "'memory' in spec": "memory" in hardware,
         "self._replay is None": True,  # no board holds the program that replays a log
+        "hasattr(port, 'write_piece')": True,  # as every port of ours has
         "'front_end' in spec": "front_end" in hardware,
         "'charge' in spec": "charge" in hardware,
         "'ltc6804' in self.chips": hardware["monitor"] == "ltc6804",
