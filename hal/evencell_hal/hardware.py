@@ -99,7 +99,10 @@ class Hardware(Buses):
             port.sleep_us(self._left_us(paused_us, self._settle_us))
         monitor.convert(False)
         # A pause of a known length lets the firmware count the balancer's charge.
-        is_early = self._left_us(started_us, self._pause_us) + _PAUSE_SLACK_US > self._read_us
+        is_early = (
+            self.defers
+            and self._left_us(started_us, self._pause_us) + _PAUSE_SLACK_US > self._read_us
+        )
         if is_early:
             self._fetch(sample)
         if running:
@@ -110,8 +113,10 @@ class Hardware(Buses):
         self._is_behind = self.defers and self._has_temperatures and not sample.invalid & BAD_CELLS
         if self._is_behind:
             sample.invalid &= ~BAD_TEMPERATURE
-        else:
+        elif self.defers:
             self._read_rest(sample)
+        else:
+            monitor.read_rest(sample)
 
     def _left_us(self, since_us: int, span_us: int) -> int:
         return max(0, span_us - int(self.port.ticks_diff(self.port.ticks_us(), since_us)))
@@ -120,7 +125,8 @@ class Hardware(Buses):
         began_us = self.port.ticks_us()
         if self._monitor.read_cells(sample.cell_mv):
             sample.invalid &= ~BAD_CELLS
-        self._read_us = self.port.ticks_diff(self.port.ticks_us(), began_us)
+        if self.defers:
+            self._read_us = self.port.ticks_diff(self.port.ticks_us(), began_us)
 
     def _read_rest(self, sample: Sample) -> None:
         sample.invalid |= BAD_TEMPERATURE

@@ -25,7 +25,7 @@ _WORST_CELL = 1.5  # a cell's resistance, over the highest that we have learned
 _KEPT_MS = const(8000)  # longer than the planner takes to decide again
 _RENEWED_MS = const(4000)  # with less than this left, a decision renews it
 _RISEN = 1.05  # of the resistance; less is well within `_WORST_CELL`
-_DRIVES_PER_TICK = const(2)  # on a board; any other stage that needs a new one stays off meanwhile
+_STARTS_PER_TICK = const(2)  # on a board: any more stages that start afresh wait for the next tick
 
 
 class Balancer:
@@ -131,7 +131,7 @@ class Balancer:
         balanced, self.hold_charger = allowed, False
         self._resistance_ms -= elapsed_ms
         is_still = not self._is_lean and self._is_still()
-        drives = _DRIVES_PER_TICK
+        starts = _STARTS_PER_TICK
         for stage in self.stages:
             if may_decide and stage.due(elapsed_ms):
                 if not self.defers:
@@ -139,19 +139,20 @@ class Balancer:
                     self._decide(stage, soc_pct)
                 elif not self._due or stage.since_ms > self._due.since_ms:
                     self._due = stage
+            balanced = balanced and stage.balanced
+            self.hold_charger = self.hold_charger or (allowed and stage.policy.hold_charger)
             if not self._is_lean:
                 stage.kept_ms -= elapsed_ms
             if not (allowed or self._pulse_ms) or barred & stage.needs or not any(stage.want):
                 self._stop(stage)
             elif self._is_lean or not self._may_keep(stage, is_still):
-                drives -= 1
-                if not self.defers or drives >= 0:
-                    self._renew(stage)
-                else:
-                    self._stop(stage)
-            balanced = balanced and stage.balanced
-            self.hold_charger = self.hold_charger or (allowed and stage.policy.hold_charger)
-        if self._has_changed:
+                if self.defers and stage.kept_ms <= 0 and stage.converter.is_memoryless:
+                    starts -= 1
+                    if starts < 0:
+                        self._stop(stage)
+                        continue
+                self._renew(stage)
+        if self._is_lean or self._has_changed:
             self._add_up()
         self._report(balanced, drive, elapsed_ms)
 
@@ -207,9 +208,10 @@ class Balancer:
                 stage.kept_ms = 0
 
     def _stop(self, stage: Stage) -> None:
+        stage.off()
         if stage.amps:
-            stage.off()
-            stage.amps, stage.low_ma, stage.high_ma, self._has_changed = [], 0, 0, True
+            stage.amps, self._has_changed = [], True
+            stage.low_ma = stage.high_ma = 0
         stage.kept_ms = 0
         stage.converter.stop()
 
@@ -220,7 +222,6 @@ class Balancer:
             stage.cell_ma = cell_ma = [round(unit_a * self._ma_per_a) for unit_a in amps]
             stage.low_ma, stage.high_ma = min(cell_ma), max(cell_ma)
         else:
-            stage.off()
             self._stop(stage)
         if not self._is_lean:
             mv_per_ma = 1000 * self._worst_ohm / self._ma_per_a

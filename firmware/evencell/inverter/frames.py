@@ -68,15 +68,17 @@ class Inverter:
         return True
 
     def _renewed(self, drive: Drive, stopping: bool) -> list[tuple[int, bytes]]:
-        self._kept_ms, self._since_ms = self._kept_ms + self._since_ms, 0
-        if not self._is_lean:
-            estimator, last = self._estimator, self._kept_for
-            news = estimator.readings.moves, estimator.events.count, self._settings.revision
-            self._kept_for = news + (self._sent_for, estimator.readings.fresh)
-            if self._kept_for == last and self._kept_ms < _KEPT_MS:
-                return list(self._kept)
-        self.limits.update(drive, stopping, self._kept_ms)
-        self._kept, self._kept_ms = self.frames(), 0
+        since_ms, self._since_ms = self._since_ms, 0
+        if self._is_lean:
+            self.limits.update(drive, stopping, since_ms)
+            return self.frames()
+        estimator, last = self._estimator, self._kept_for
+        news = estimator.readings.moves, estimator.events.count, self._settings.revision
+        self._kept_for = news + (self._sent_for, estimator.readings.fresh)
+        self._kept_ms += since_ms
+        if self._kept_for != last or self._kept_ms >= _KEPT_MS:
+            self.limits.update(drive, stopping, self._kept_ms)
+            self._kept, self._kept_ms = self.frames(), 0
         return list(self._kept)
 
     def frames(self) -> list[tuple[int, bytes]]:

@@ -25,7 +25,7 @@ def facts(config: dict[str, Any]) -> dict[str, str]:
     known[".is_lean"] = known["._is_lean"] = config.get("lean", False)
     if config.get("lean"):
         known["._packs"] = known[".is_waiting"] = known["._is_behind"] = False
-        known["._is_calm"] = known["is_early"] = False
+        known["._is_calm"] = False
     if "memory" not in hardware:
         known["board.memory"] = None
     if hardware["monitor"] == "ltc6811":
