@@ -53,7 +53,7 @@ def test_a_users_own_policy_is_never_left_out(tmp_path):
         return bundle("pyboard-shared-flyback-4s", policy=str(tmp_path / "mine.py"))
 
     outcomes = []
-    for count in (0, 340, 560, 2000):
+    for count in (0, 90, 300, 2000):
         try:
             outcomes.append(" ".join(omissions(with_table(count))[-1:])[:45])
         except InputError as error:
