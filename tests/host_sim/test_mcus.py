@@ -8,6 +8,7 @@ import pytest
 
 from evencell_sim import InputError, load_scenario, simulate
 from evencell_sim.builder.bundle import build_bundle, omissions
+from evencell_sim.builder.capacity import is_linked
 from evencell_sim.builder.hardware import board_config
 from evencell_tools.cli import run
 from moved_boards import on_nucleo, on_pico_2
@@ -57,14 +58,12 @@ def test_a_pico_2_refuses_two_gates_on_one_pwm_channel(tmp_path):
         parts(on_pico_2("pico-shared-flyback-4s", tmp_path, gates=[0, 1, 2, 16], miso=4))
 
 
-def test_each_board_gets_plain_modules_and_only_its_own_port(tmp_path):
-    for board, ports in (
-        (on_nucleo(PASSIVE, tmp_path), {"nucleo", "stm32"}),
-        (on_pico_2(PASSIVE, tmp_path), {"rp2", "rp2_pattern"}),
-    ):
+def test_a_board_with_room_gets_plain_modules_and_only_its_own_port(tmp_path):
+    for board in ("pico-forward-4s", on_pico_2(PASSIVE, tmp_path)):
         files = build_bundle(*parts(board))
+        assert not is_linked(files)
         found = {name.split("/")[-1][:-4] for name in files if "/ports/" in name}
-        assert found == {"__init__", *ports} and not omissions(files)
+        assert found == {"__init__", "rp2", "rp2_pattern"} and not omissions(files)
         assert json.loads(files["config.json"])["estimator"] == "kalman"
         code = "import sys\nfrom evencell.cell import Cell\ntry: Cell({})\n"
         code += "except KeyError as error: sys.print_exception(error)"

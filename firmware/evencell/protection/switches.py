@@ -21,6 +21,7 @@ _RETEST_MS = const(300000)  # a doubted sign that has opened both switches needs
 # With a reversed shunt, that current is in a body diode. So the wait shrinks as it grows past this
 # many times what the diode carries with ease.
 _PATIENT_DIODES = const(10)
+_MOST_HASTE = const(10)  # 1.5 s: a monitor may show a current for a while after it has stopped
 _BOOT_MS = const(1500)  # by then the sensors have answered or tripped
 _STOP_MS = const(5000)  # the longest that we wait for an inverter to let its current go
 _HEARD_MS = const(1000)  # and the least: it is sent a frame each second
@@ -126,7 +127,7 @@ class Switches:
         elif self._stuck_ms < _PROVEN_MS:
             waited_ms = min(elapsed_ms, _HEARD_MS)
             haste = abs(readings.pack_ma) // (_PATIENT_DIODES * max(self._diode_ma, 1))
-            hastened_ms = min(self._stuck_ms + haste * waited_ms, _STUCK_MS)
+            hastened_ms = min(self._stuck_ms + min(haste, _MOST_HASTE) * waited_ms, _STUCK_MS)
             self._stuck_ms = max(self._stuck_ms + waited_ms, hastened_ms)
         else:
             self._stuck_ms = 0

@@ -133,6 +133,7 @@ def test_cells_of_70_percent_are_learned(cell, top_v, bottom_v):
 
 
 @pytest.mark.parametrize("offset_a", [-0.4, 0.4])
+@pytest.mark.long
 def test_a_standing_offset_is_found_on_the_plateau_and_not_counted_for_days(offset_a):
     scenario = {"board": "pico-home-16s", "policy": "none", "step_s": 60}
     keys = {"pack": {"soc_pct": 55}, "sensors": {"current_offset_a": offset_a}}

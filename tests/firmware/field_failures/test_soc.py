@@ -58,6 +58,7 @@ def test_thirty_days_that_never_fill_stay_inside_the_reported_band():
 
 
 @pytest.mark.parametrize("error_v", [0.0, -0.05])
+@pytest.mark.long
 def test_a_charge_ends_at_exactly_100_even_on_a_low_charger_and_raises_no_alarm(error_v):
     steps = ["Charge at 25 A for 4 hours", "Discharge at 10 A for 20 s"]
     result, target = watch(

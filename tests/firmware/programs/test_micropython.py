@@ -19,7 +19,7 @@ def test_every_board_side_file_compiles(folder, tmp_path):
         assert process.returncode == 0, errors
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_demo_takes_the_same_time_on_micropython():
     need_micropython()
     host, real = simulate("demo"), simulate("demo", target="micropython")

@@ -127,6 +127,7 @@ def test_a_full_disk_is_a_warning_that_ends_with_the_next_good_save(name):
 
 
 @pytest.mark.parametrize("trouble", ["missing", "write-protected"])
+@pytest.mark.long
 def test_a_memory_chip_that_fails_is_a_warning_until_it_works_again(trouble, tmp_path):
     with closing(Board(with_memory(PYBOARD, "eeprom", tmp_path))) as board:
         chip = board.wiring.i2c.pop(0x50) if trouble == "missing" else board.wiring.memory

@@ -27,13 +27,13 @@ def bundle(name, **keys):
 
 
 @pytest.mark.parametrize("name", PYBOARDS)
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_shipped_pyboard_keeps_its_planner_and_has_room_for_a_memory_chip(name, tmp_path):
     assert omissions(bundle(name)) in ([], [BENCH_ADVICE], [ADVICE])
     assert "Kalman" not in str(omissions(bundle(with_memory(name, "fram", tmp_path))))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_board_that_is_too_small_loses_the_planner_first_and_says_so(tmp_path, capsys):
     path = tmp_path / "mine.toml"
     assert run(["new", "board", str(path), "--like", "pyboard-forward-4s", "--cells", "5"]) == 0

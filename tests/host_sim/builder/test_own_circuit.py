@@ -13,7 +13,6 @@ from support import ROOT, need, need_micropython
 
 pytestmark = pytest.mark.slow
 SHORT = {"steps": ["Rest for 20 s"], "step_s": 0.1}
-SHORT["pack"] = {"soc_pct": [70, 76, 76, 70]}  # no cell so near the level that noise decides
 
 
 @pytest.fixture
@@ -46,7 +45,10 @@ def test_it_runs_as_it_would_on_a_board(folder, target, mcu):
         (folder / "board.toml").write_text(
             mine.split("[pins]")[0] + shipped[shipped.index("[pins]") :]
         )
-    host, there = (simulate(folder / "scenario.toml", target=t, **SHORT) for t in ("host", target))
+    keys = SHORT | {
+        "pack": {"soc_pct": [70, 76, 76, 76]}
+    }  # none so near the level that noise decides
+    host, there = (simulate(folder / "scenario.toml", target=t, **keys) for t in ("host", target))
     assert there.balancer["taken_wh"] == pytest.approx(host.balancer["taken_wh"], rel=0.05)
     assert host.balancer["taken_wh"] > 0 and not there.violations
 

@@ -411,10 +411,12 @@ def test_a_board_that_its_hardware_cannot_serve_is_warned_of_first(changed, name
     assert words in prose(wiring_page(changed(name, *texts)).partition("## Parts")[0])
 
 
-def test_no_shipped_board_that_can_be_built_has_a_warning():
-    assert [name for name in shipped("board") if "**Warning" in stored(name)] == [
-        "pico-ltc3300-96s"
-    ]
+def test_no_shipped_board_that_can_be_built_has_a_warning_but_of_its_voltage():
+    warned = {name: stored(name).count("**Warning") for name in shipped("board")}
+    assert {name: count for name, count in warned.items() if count} == {
+        "pico-ltc3300-48s": 1,  # of its voltage
+        "pico-ltc3300-96s": 2,
+    }
 
 
 def test_a_dc2100s_thermistors_and_address_follow_the_file(changed):
