@@ -10,6 +10,7 @@ _MONTH_S = 30 * 86400
 _HEAT_J_PER_K_WH = 4.5
 _COOLING_W_PER_K_WH = 0.01
 _PAST_END_PER_SOC = 12  # past either end, the voltage moves by this many times full_v per unit SOC
+_TABLE_PCT = _TABLE_C = 0.25  # resistances are looked up again after so much: about 1 % of them
 
 
 def _place(axis: list[float], value: float) -> tuple[int, float]:
@@ -121,10 +122,11 @@ class SimCell:
             self.hysteresis = hysteresis = target + (hysteresis - target) * decay
         if not self._from_pct <= soc_pct <= self._to_pct:
             self._find_segment()
-        if not (
-            -0.25 <= soc_pct - self._table_pct <= 0.25 and -0.25 <= celsius - self._table_c <= 0.25
-        ):
+        warmed_c = celsius - self._table_c
+        if warmed_c > _TABLE_C or not -_TABLE_PCT <= soc_pct - self._table_pct <= _TABLE_PCT:
             self.look_up_resistances()
+        elif warmed_c < -_TABLE_C:
+            self._follow_cooling()
         lagged_a, rc_ohm, rc_v, pair = self.lagged_a, self.rc_ohm, 0.0, 0
         for keep in self._keeps:
             lagged_a[pair] = now_a = amps + (lagged_a[pair] - amps) * keep
@@ -153,6 +155,15 @@ class SimCell:
             for table in kind.tables_ohm
         ]
         self.series_ohm += self.link_ohm
+
+    def _follow_cooling(self) -> None:
+        """Only a current can raise an RC pair's voltage, or a resting cell would sag as it cools."""
+        before_ohm = self.rc_ohm
+        self.look_up_resistances()
+        self.lagged_a = [
+            amps * was / ohm if ohm > was else amps
+            for amps, was, ohm in zip(self.lagged_a, before_ohm, self.rc_ohm, strict=True)
+        ]
 
     def _find_segment(self) -> None:
         kind, soc_pct = self.kind, self.soc_pct

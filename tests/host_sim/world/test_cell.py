@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import thevenin
 
-from evencell_sim.files.cell import CellFile, CellType
+from evencell_sim.files.cell import CellFile, CellType, load_cell
 from evencell_sim.world.cell import SimCell
 
 SOC, OCV = [0.0, 20.0, 50.0, 80.0, 100.0], [3.0, 3.53, 3.65, 3.94, 4.2]
@@ -71,3 +71,16 @@ def test_current_warms_a_cell_and_rest_cools_it():
     for _ in range(3600):
         cell.step(0.0, 1.0)
     assert cell.temperature_c == pytest.approx(25, abs=0.1)
+
+
+def test_a_hard_worked_cell_only_recovers_while_it_cools_at_rest():
+    """A passive network cannot charge its own capacitors."""
+    cell = SimCell(load_cell("panasonic-18650pf"), soc_pct=40, ambient_c=0)
+    while cell.soc_pct > 13:
+        cell.step(-6.0, 1.0)
+    warm_c, volts = cell.temperature_c, []
+    for _ in range(1200):
+        cell.step(0.0, 1.0)
+        volts.append(cell.emf_v)
+    assert warm_c > cell.temperature_c + 10
+    assert min(np.diff(volts)) > -1e-5
