@@ -49,7 +49,7 @@ class Shelf:
         try:
             if not files.busy:
                 self._kind = self.due.pop(0)
-                self.records[self._kind].save(content(self._kind, self))
+                self.records[self._kind].save(content(self._kind, self), True)
             files.work()
         except (OSError, MemoryError):
             self.failed[self._kind] = True
