@@ -16,6 +16,7 @@ class View:
         self.output_ma: list[int] = []
         self.charge_room_ma = 0  # what a cell's current limits leave for the balancer
         self.discharge_room_ma = 0
+        self.rise_mv = self.fall_mv = 0  # how far a charger or load may move a unit within a tick
         # Renewed for every decision.
         self.elapsed_ms = 0
         self.series_ohm = 0.0  # of one unit

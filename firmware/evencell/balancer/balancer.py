@@ -19,6 +19,7 @@ _RESISTANCE_MS = const(30000)  # it follows SOC and temperature, which move slow
 _COOLED_DC = const(30)  # which raises it by a tenth
 _WARNING_PCT = const(102)  # the over-current warning, as a share of the limit that we keep to
 _CURRENT_DOUBT = 0.1  # of a stage's largest current: how far any cell's may be from the expected
+_UNLIKE_CELL = 1.2  # an ordinary cell's resistance, over its file's
 _WORST_CELL = 1.5  # a cell's resistance, over the highest that we have learned
 
 # A drive is kept while nothing that it was worked out from has moved by more than its noise.
@@ -301,6 +302,11 @@ class Balancer:
         discharge_ma = self._discharge.warn * 100 // _WARNING_PCT
         view.charge_room_ma = max(0, charge_ma - readings.charge_ma - high_ma)
         view.discharge_room_ma = max(0, discharge_ma - readings.discharge_ma + low_ma)
+        # Before the next tick, a charger may pass its limit by half, and a load's inrush double it.
+        rise_ma = charge_ma + charge_ma // 2 - readings.pack_ma
+        emptiest_ohm = self._worst_ohm * view.span / _WORST_CELL
+        view.rise_mv = int(_UNLIKE_CELL * emptiest_ohm * rise_ma)
+        view.fall_mv = int(emptiest_ohm * (2 * discharge_ma + readings.pack_ma))
 
     def _hurt(self, stage: Stage, amps: list[float], top_mv: int, bottom_mv: int) -> list[int]:
         """The units in which a cell's voltage would leave its range with this current."""

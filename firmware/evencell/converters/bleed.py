@@ -7,6 +7,8 @@ from evencell_hal.compat import Json, const
 from evencell_hal.records import FULL_U16, Gates
 
 _CHANNEL_CELLS = const(12)  # those of an LTC6811
+_PAST_FULL = 1.02  # of the full voltage: a charger's error
+_CHARGED_ON = 1.06  # of a cell's voltage: the least that a charger is taken to lift it
 
 
 class Bleed(Converter):
@@ -23,13 +25,14 @@ class Bleed(Converter):
 
     def most_at_once(self, view: View) -> int:
         """Counted as if the cells were full or higher: a charger can lift them between scans."""
-        most_mv = max(1.02 * view.span * view.cell.full_mv, 1.06 * max(view.unit_mv))
+        high_mv, full_mv = max(view.unit_mv), view.span * view.cell.full_mv
+        most_mv = max(_PAST_FULL * full_mv, _CHARGED_ON * high_mv, high_mv + view.rise_mv)
         watts = (most_mv / 1000) ** 2 / self.spec["resistor_ohm"]
         return max(1, int(self.spec["max_w"] / watts))
 
     def tolerates(self, view: View) -> bool:
         most_mv = max(view.unit_mv)
-        is_counted = most_mv <= view.span * view.cell.full_mv  # as `most_at_once` has it
+        is_counted = most_mv + view.rise_mv <= _PAST_FULL * view.span * view.cell.full_mv
         return bool(is_counted and most_mv <= view.discharge_room_ma * self.spec["resistor_ohm"])
 
     def drive(self, want: list[float], view: View, gates: list[Gates]) -> list[float]:

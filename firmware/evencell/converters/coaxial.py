@@ -41,6 +41,11 @@ class Coaxial(Equaliser):
         low_v = min([volts[unit] for unit in live])
         most_a = min(view.charge_room_ma / 1000, spec["power_w"] / (low_v + 1) / len(chosen))
         step_v = min(spec["step_a"] * self._peak_ohm, most_a * self._mean_ohm) * max(want)
+        # The source does not sag with the modules, so a load's step adds to ours.
+        step_v = min(step_v, spec["peak_a"] * self._peak_ohm - view.fall_mv / 1000)
+        if step_v <= 0:
+            gates[-1].off()
+            return [0.0] * self.units
         # Stay under the modules that are not wanted, and close above a full one.
         level_v = min([low_v + step_v] + [volts[unit] for unit in live if unit not in chosen])
         level_v = min(level_v, view.span * view.cell.full_mv / 1000 + 0.05)

@@ -9,6 +9,7 @@ from evencell_hal.compat import Json
 from evencell_hal.records import Gates
 
 _WINDOW_MARGIN = 0.02  # the body diodes' drop and the parts' tolerances move the window's edges
+_CORE_STRESS = 1.15  # a MOSFET's peak with a core of a fifth less inductance, over the nominal
 
 
 class Forward(Converter):
@@ -24,6 +25,7 @@ class Forward(Converter):
         swing = (angle - pi) / 2  # the square root of lambda squared less one
         for _ in range(20):
             swing = (angle - pi) / 2 - asin(1 / sqrt(1 + swing * swing))
+        self._most_mv = 1000 * spec["switch_rating_v"] / (_CORE_STRESS * (swing + 1))
         self.lowest_duty = swing / angle + 2 * _WINDOW_MARGIN
         self.highest_duty = max(
             self.lowest_duty, min(spec["duty"], 2 * swing / angle - _WINDOW_MARGIN)
@@ -32,6 +34,8 @@ class Forward(Converter):
     def drive(self, want: list[float], view: View, gates: list[Gates]) -> list[float]:
         spec, unit_mv = self.spec, view.unit_mv
         mean_mv = sum(unit_mv) / self.units
+        if mean_mv + view.rise_mv > self._most_mv:  # no duty makes the ring any lower
+            return [0.0] * self.units
         # Eq. 7, as R_E = fixed + switched / duty.
         switched_ohm = spec["filter_ohm"] + spec["winding_ohm"] + spec["switch_ohm"]
         fixed_ohm = spec["line_ohm"] - spec["filter_ohm"] + view.series_ohm

@@ -93,7 +93,10 @@ class HalfBridge(Converter):
         duty = self.units / (2 * spec["turns_ratio"])
         reflection = 2 * spec["turns_ratio"] ** 2 * duty
         plant_ohm = spec["output_ohm"] + reflection * (spec["primary_ohm"] + duty * cell_ohm)
-        return float(step_a * self.units * _RESISTANCE_SPREAD * cell_ohm / plant_ohm)
+        # Near empty, the emptiest cell falls further than the others, however alike they are.
+        inrush_a = (2 * view.discharge_room_ma - view.pack_ma) / 1000
+        apart_v = max(0.0, view.fall_mv / 1000 - inrush_a * cell_ohm)
+        return float(self.units * (step_a * _RESISTANCE_SPREAD * cell_ohm + apart_v) / plant_ohm)
 
     def _back_a(self, cell_v: float, stack_v: float) -> float:
         """What one-sided drive pushes into the other cell, through its FET's body diode."""

@@ -25,6 +25,10 @@ class MultiFlyback(Equaliser):
         watts = min(spec["power_w"], most_a * min(volts)) * max(0.0, max(want))
         duty = min(spec["duty"], sqrt(2 * lm_f_ohm * watts) / source_v)
         duty = min(duty, reset_duty(source_v, min(volts) * spec["turns_ratio"], 0.04))
+        # The mains does not sag with the modules. A load's step may use up the margins, no more.
+        sagged_v = max(0.0, min(volts) - view.fall_mv / 1000) * spec["turns_ratio"]
+        if self.from_mains:
+            duty = min(duty, sagged_v / (sagged_v + source_v))
         if duty < 0.03:
             gates[-1].off()
             return amps
