@@ -6,6 +6,7 @@ from typing import Any
 from evencell.protection.rules import default_rules
 from evencell.rule import CHARGE, DISCHARGE, FAST_CHARGE
 from evencell_sim.builder.scenario import Scenario
+from evencell_sim.closeups import Closeups
 from evencell_sim.result import (
     BALANCED_PCT,
     MAX_EVENTS,
@@ -30,8 +31,10 @@ class Recorder:
         )
         self._trace = Trace(max(scenario.file.step_s, target.trace_every_s))
         self._traced_s = 0.0
+        self._closeups, self._harms = Closeups(world), 0
         self._balance_as = [0.0] * scenario.board.cells
         self._balance_a, self._balanced_s = world.balance_a, 0.0  # not yet counted in that
+        self._estimate: list[float] | None = None
         self._heater_s = self._heater_wh = 0.0
         self._kept: Counter[tuple[str, str]] = Counter()  # events, by name and state
         self._rules = {rule.name: rule for rule in default_rules(scenario.firmware.config)}
@@ -43,6 +46,7 @@ class Recorder:
         self._follow_faults(name, state)
         if state in TRIP_STATES:
             self.result.trips[name] = self.result.trips.get(name, 0) + 1
+            self._closeups.trip(name)
         self._kept[kind] += 1
         place = {"time_s": round(self.world.time_s, 3), "cell": event.get("cell") or None}
         self.result.events.append(event | place)
@@ -100,6 +104,10 @@ class Recorder:
             self._heater_wh += heater_w * len(world.cells) * step_s / 3600
         if due := world.time_s - self._traced_s >= self._trace.every_s - 1e-6:
             self.record()
+        if len(world.violations.found) > self._harms:
+            self._harms = len(world.violations.found)
+            self._closeups.trip(next(reversed(world.violations.found))[0])
+        self._closeups.add(self._estimate, self._heater_wh)
         return due
 
     def _count_balancing(self) -> None:
@@ -113,7 +121,7 @@ class Recorder:
         self._count_balancing()
         since_s = max(world.time_s - self._traced_s, 1e-9)
         socs, balance_a = [c.soc_pct for c in world.cells], [q / since_s for q in self._balance_as]
-        estimate = self.target.soc_pct()
+        self._estimate = estimate = self.target.soc_pct()
         if self.result.balanced_s is None and max(socs) - min(socs) <= BALANCED_PCT:
             self.result.balanced_s = round(world.time_s, 3)
         heat = [cell.temperature_c for cell in world.cells], self._heater_wh
@@ -134,6 +142,7 @@ class Recorder:
         result.soc_estimate_pct = [bp / 100 for bp in status["soc_bp"] or []]
         result.soc_sigma_pct = [bp / 100 for bp in status["sigma_bp"]]
         result.capacity_estimate_ah = [mah / 1000 for mah in status["capacity_mah"]]
+        result.capacity_ah = [cell.capacity_ah for cell in world.cells]
         result.cell_v = world.volts
         result.cell_v_min = min(result.cell_v_min, *self._trace.rows[0].cell_v)
         result.cell_v_max = max(result.cell_v_max, *self._trace.rows[0].cell_v)
@@ -155,5 +164,5 @@ class Recorder:
                 f"pack.capacity_ah is far from the {nominal_ah:g} Ah that the firmware is told; "
                 "check its unit, or set pack.nominal_ah"
             )
-        result.trace = self._trace.rows
+        result.trace = self._closeups.merged(self._trace.rows)
         return result

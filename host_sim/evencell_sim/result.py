@@ -76,6 +76,7 @@ class Result:
     trips: dict[str, int] = field(default_factory=dict)  # by fault, with latches and dropped events
     unserved: dict[str, float] = field(default_factory=dict)  # load_s, charge_s, refused_steps
     heater: dict[str, float] = field(default_factory=dict)  # on_s, used_wh
+    capacity_ah: list[float] = field(default_factory=list)  # each cell's true one
 
     @property
     def spread_pct(self) -> float:
