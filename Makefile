@@ -33,8 +33,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.user: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
-	$(BIN)/python -c 'import matplotlib.font_manager'
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[plots]'
 	@touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/pip

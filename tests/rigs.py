@@ -2,8 +2,10 @@
 
 import os
 import re
+import socket
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 
 from evencell_sim import load_scenario
@@ -70,3 +72,36 @@ def served(scenario="demo", *arguments):
             yield re.search(r" on (\S+)", process.stdout.readline())[1]
         finally:
             process.kill()
+
+
+@contextmanager
+def monitoring(port, *arguments, **options):
+    """Yield the process of `evencell monitor`, and stop it as systemd does."""
+    arguments = "monitor", "--port", port, "--every", 0.2, *arguments
+    with evencell(*arguments, stderr=subprocess.PIPE, **options) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def said(process, pattern):
+    """Wait for a line on the standard error, and return the match."""
+    for line in process.stderr:
+        if found := re.search(pattern, line):
+            return found
+    raise AssertionError(f"it ended without saying {pattern!r}")
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def eventually(probe, patience_s=60):
+    """The first true value of `probe`."""
+    end_s = time.monotonic() + patience_s
+    while not (value := probe()):
+        assert time.monotonic() < end_s, "it never happened"
+        time.sleep(0.05)
+    return value

@@ -8,6 +8,7 @@ import click
 
 from evencell import __version__
 from evencell_sim.errors import InputError, LinkError
+from evencell_tools.views.output import printable
 
 _COMMANDS = (
     "sim",
@@ -27,6 +28,7 @@ _COMMANDS = (
     "config",
     "serve",
 )
+_PACKAGES = {"paho": "paho-mqtt", "waitress": "waitress"}  # by their modules
 
 
 class _Commands(click.Group):
@@ -51,6 +53,13 @@ def cli() -> None:
     """
 
 
+def _missing(error: Exception) -> str:
+    """An installation that was only updated in place lacks the packages that are new."""
+    module = (error.name or "") if isinstance(error, ModuleNotFoundError) else ""
+    package = _PACKAGES.get(module.partition(".")[0])
+    return f"this needs {package}; run: pip install {package}" if package else ""
+
+
 def run(arguments: list[str]) -> int:
     """Exit status: 0 done, 1 a violation or a failed check, 2 bad input, 130 interrupted."""
     try:
@@ -68,11 +77,10 @@ def run(arguments: list[str]) -> int:
     except Exception as error:
         from evencell_sim.files.user_code import blame
 
-        if not (blamed := blame(error)):
+        if not (blamed := blame(error) or _missing(error)):
             raise
         status, message = 2, str(blamed)
-    printable = "".join(c if c.isprintable() else " " for c in message)
-    click.echo(f"evencell: {printable}", err=True)
+    click.echo(f"evencell: {printable(message)}", err=True)
     return status
 
 

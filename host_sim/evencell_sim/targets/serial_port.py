@@ -97,8 +97,9 @@ class SerialStream:
             code = (
                 errno.EBUSY if "Access is denied" in str(error) else getattr(error, "errno", None)
             )
+            cause = getattr(error.__context__, "strerror", None) or error
             raise InputError(
-                f"{name}: {_ADVICE.get(code or 0, f'cannot be opened: {error}')}"
+                f"{name}: {_ADVICE.get(code or 0, f'cannot be opened: {cause}')}"
             ) from None
         listed = _listed(name, comports())
         self._is_paced = listed is not None and _is_st_link(listed)

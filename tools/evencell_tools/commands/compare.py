@@ -41,7 +41,8 @@ def command(
     ]
     jobs, rows = [job for group in groups for job in group], []
     with progress_bar() as bar:
-        results = iter(list(bar.track(in_parallel(simulate, jobs), len(jobs), description="runs")))
+        every_run = list(bar.track(in_parallel(simulate, jobs), len(jobs), description="runs"))
+    results = iter(every_run)
     for group in groups:
         runs = [next(results) for _ in group]
         rows += [Row(run.board, Path(run.policy).name, **figures(run)) for run in runs]
@@ -49,12 +50,12 @@ def command(
 
     cells = setups[0].board.cells
     if out:
-        write_comparison(rows, cells, setups[0].name, out)
+        write_comparison(rows, cells, setups[0].name, out, every_run)
     if as_json:
         print_json([asdict(row) for row in rows])
     else:
         print_comparison(rows, cells)
         click.echo(
-            f"Plot: {(out / 'compare.html').resolve()}" if out else "Add --out DIR for a plot."
+            f"Report: {(out / 'compare.html').resolve()}" if out else "Add --out DIR for a report."
         )
     return int(any(row.violations for row in rows))

@@ -11,9 +11,6 @@ from evencell_tools.views.output import console, table, whole_file, write_text
 if TYPE_CHECKING:
     from evencell_sim.files.logs import LogOptions
     from evencell_sim.fitting.curve import Test
-    from evencell_sim.fitting.regression import Fit
-
-_LOADS = {"drives": "a drive", "pulses": "pulses", "steady-loads": "a steady load"}
 
 
 class _SeveralFiles(click.Command):
@@ -57,23 +54,6 @@ def _read(path: Path, log_options: "LogOptions", chemistry: str | None) -> "Test
     return test
 
 
-def _print_logs(fit: "Fit", tests: list["Test"]) -> None:
-    import numpy as np
-
-    rows = []
-    for n, test in enumerate(tests):
-        if fit.loads[n] == "steady-loads":
-            note = "is a steady load, not pulses or a drive, so it shows only the whole resistance"
-            click.echo(f"{test.path.name}: {note}", err=True)
-        error_v, soc_pct = fit.modelled_v[n] - test.volts, fit.soc_pct[n].clip(0, 100)
-        sizes_v = np.median(np.abs(error_v)), np.sqrt(np.mean(error_v**2)), fit.held_out_v[n]
-        span = f"{soc_pct.min():.0f}-{soc_pct.max():.0f}"
-        rows.append([test.path.name, _LOADS[fit.loads[n]], span])
-        rows[-1] += [f"{1000 * size_v:.1f}" for size_v in sizes_v]
-    headings = ["Log", "Holds", "SOC, %", "Median error, mV", "RMS, mV", "Held out, mV"]
-    console().print(table(headings, rows), "")
-
-
 @click.command("fit", cls=_SeveralFiles)
 @click.option("--ocv", type=options.FILE, help="A slow discharge, and perhaps a slow charge.")
 @click.option("--pulse", type=options.FILE, multiple=True, help="One or more pulse tests.")
@@ -94,7 +74,10 @@ def _print_logs(fit: "Fit", tests: list["Test"]) -> None:
     help="The rated capacity, for logs that do not show the real one.",
 )
 @click.option(
-    "--out", type=options.FILE, required=True, help="The cell file. A .png goes beside it."
+    "--out",
+    type=options.FILE,
+    required=True,
+    help="The cell file. A report and a .png go beside it.",
 )
 @log_options
 def command(
@@ -123,7 +106,8 @@ def command(
     from evencell_sim.fitting.no_slow_test import chemistry_of_logs, fit_without_slow_test
     from evencell_sim.fitting.regression import fit_cell
     from evencell_sim.fitting.unlearned import unlearned
-    from evencell_tools.views.fit_plot import fit_figure
+    from evencell_tools.views.fit_plot import fit_figure, fit_html, log_rows
+    from evencell_tools.views.page import place_beside
 
     plot, paths = out.with_name(out.stem + ".png"), [*filter(None, [ocv]), *pulse, *drive]
     options.refuse_overwrite(out, *paths)
@@ -149,10 +133,17 @@ def command(
     write_text(out, cell_text(keys, "\n".join([comment, *missing])))
     with whole_file(plot, binary=True) as file:
         fit_figure(curve, fit, tests).savefig(file, format="png", dpi=100)
-    _print_logs(fit, tests)
+    for test, load in zip(tests, fit.loads, strict=True):
+        if load == "steady-loads":
+            note = "is a steady load, not pulses or a drive, so it shows only the whole resistance"
+            click.echo(f"{test.path.name}: {note}", err=True)
+    console().print(table(*log_rows(fit, tests)), "")
     doubt = f" +/- {fit.capacity_error_pct:.1f} %" if fit.capacity_error_pct else ""
-    summary = (
+    found = (
         f"{keys['capacity_ah']} Ah{doubt}, {chemistry}, model error {keys['model_error_mv']} mV, "
-        f'trusted as "{fit.made_from}". Wrote {out} and {plot}.'
+        f'trusted as "{fit.made_from}".'
     )
-    click.echo("\n".join([*missing, summary]))
+    report = place_beside(out)
+    write_text(report, fit_html(out.name, [found, *missing], curve, fit, tests))
+    click.echo("\n".join([*missing, f"{found} Wrote {out} and {plot}."]))
+    click.echo(f"Report: {report.resolve()}")

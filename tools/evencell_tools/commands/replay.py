@@ -5,7 +5,7 @@ import click
 
 from evencell_tools.commands import options
 from evencell_tools.commands.log_options import log_options
-from evencell_tools.views.output import print_json, progress_bar, write_csv
+from evencell_tools.views.output import print_json, progress_bar, write_csv, write_text
 
 if TYPE_CHECKING:
     from evencell_sim.files.logs import LogOptions
@@ -28,7 +28,9 @@ if TYPE_CHECKING:
     help="The most that the log's current may be off. By default C/1000, as of a good sensor.",
 )
 @click.option("--estimator", metavar="NAME", help="kalman (the default), counting or voltage.")
-@click.option("--out", type=options.FILE, required=True)
+@click.option(
+    "--out", type=options.FILE, required=True, help="The CSV file. A report goes beside it."
+)
 @options.target
 @options.uf2
 @options.dfu
@@ -62,6 +64,8 @@ def command(
     from evencell_sim.files.schema import naming
     from evencell_sim.studies.replay import BAND_SIGMAS, replay
     from evencell_sim.targets import open_target
+    from evencell_tools.views.page import place_beside
+    from evencell_tools.views.replay_report import replay_html, score_line
 
     options.refuse_overwrite(out, path)
     kind = load_cell(cell, nominal_ah)
@@ -87,6 +91,9 @@ def command(
     numbers = np.column_stack(list(columns.values()))
     numbers[:, 1:] = numbers[:, 1:].round(2)
     write_csv(out, list(columns), (row.tolist() for row in numbers))
+    report = place_beside(out) if out.is_file() and not out.is_symlink() else None
+    if report:
+        write_text(report, replay_html(path.name, log, estimate))
 
     notes, score = log.notes + estimate.notes, estimate.score(log)
     for note in notes:
@@ -102,8 +109,6 @@ def command(
     band = f"{soc_pct[-1]:.1f} +/- {BAND_SIGMAS * sigma_pct[-1]:.1f} %"
     click.echo(f"{len(numbers)} rows of {cells} cell(s), ending at {band}. Wrote {out}.")
     if score:
-        click.echo(
-            f"Against soc_ref: RMSE {score['rmse_pct']:.2f} points, worst "
-            f"{score['max_error_pct']:.2f}; "
-            f"inside the 95 % band {score['inside_band_pct']:.0f} % of the time."
-        )
+        click.echo(score_line(score))
+    if report:
+        click.echo(f"Report: {report.resolve()}")

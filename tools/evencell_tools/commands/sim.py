@@ -1,9 +1,25 @@
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from evencell_tools.commands import options
 from evencell_tools.views.output import clock, console, print_json, progress_bar, table
+
+if TYPE_CHECKING:
+    from evencell_sim.builder.scenario import Scenario
+    from evencell_sim.result import Result
+
+
+def _without_balancing(scenario: "Scenario", result: "Result") -> "Result | None":
+    """The same run again, to show what balancing gained. At rest, its start shows that."""
+    from evencell_sim import simulate
+
+    if not result.balancer["taken_wh"] or all(step.kind == "rest" for step in scenario.steps):
+        return None
+    with progress_bar() as bar:
+        bar.add_task("the same run without balancing", total=None)
+        return simulate(scenario, policy="none")
 
 
 @click.command("sim")
@@ -65,7 +81,7 @@ def command(
     if out:
         from evencell_tools.views.report import write_run
 
-        report = write_run(result, out)
+        report = write_run(result, out, _without_balancing(loaded, result))
     if as_json:
         print_json(result.summary())
         return int(bool(result.violations))

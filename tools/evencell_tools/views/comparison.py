@@ -1,9 +1,11 @@
 """The rows of `evencell compare` as a table, a page and a verdict."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
 
+from evencell_sim.result import Result
 from evencell_sim.studies.compare import Row
 from evencell_tools.views.output import console, table, write_csv, write_text
 
@@ -45,13 +47,22 @@ def print_comparison(rows: list[Row], cells: int) -> None:
     terminal.print("\n".join(verdict(rows, cells)))
 
 
-def write_comparison(rows: list[Row], cells: int, name: str, folder: Path) -> None:
+def write_comparison(
+    rows: list[Row], cells: int, name: str, folder: Path, runs: Sequence[Result] = ()
+) -> None:
+    """`runs` are those of the rows, in their order and without the optimum."""
+    from evencell_tools.views.browser import chart_parts
+    from evencell_tools.views.comparison_report import lead, runs_chart
     from evencell_tools.views.figure_plots import groups_figure
-    from evencell_tools.views.page import html_table, page, paragraph
+    from evencell_tools.views.page import answer, heading, html_table, page, paragraph
     from evencell_tools.views.plots import inline_svg
 
     records = [asdict(row) for row in rows]
-    plot = inline_svg(groups_figure({f"{r['board']}: {r['policy']}": [r] for r in records}))
-    parts = [*map(paragraph, verdict(rows, cells)), html_table(_HEADER, map(_line, rows)), plot]
+    bars = inline_svg(groups_figure({f"{r['board']}: {r['policy']}": [r] for r in records}))
+    parts = [*map(paragraph, verdict(rows, cells)), html_table(_HEADER, map(_line, rows))]
+    plots, scripts = chart_parts([runs_chart(runs)]) if runs else ("", "")
+    if runs:
+        parts.insert(0, answer(lead(runs), any(run.violations or run.outages for run in runs)))
     write_csv(folder / "compare.csv", list(records[0]), (list(r.values()) for r in records))
+    parts += [plots, heading("Side by side"), bars, scripts]
     write_text(folder / "compare.html", page(f"evencell: {name}", parts))

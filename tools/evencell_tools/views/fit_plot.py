@@ -1,77 +1,95 @@
-"""The plot that shows how well a fit matches its logs."""
+"""The plots and the report that show how well a fit matches its logs."""
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from evencell_sim.fitting.curve import SOC_PCT, Array, Curve, Test
 from evencell_sim.fitting.gaps import gap_rows
 from evencell_sim.fitting.regression import Fit
-from evencell_tools.views.plots import COLOURS, panels, side_legend, time_unit
+from evencell_tools.views.browser import chart_parts
+from evencell_tools.views.charts import COLOURS, Chart, Line, Panel, colour, telling_rows
+from evencell_tools.views.page import answer, html_table, page, paragraph
 
-_MOST_DOTS = 3000  # of each log; more only hide each other
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_DOTS = 3000  # of all logs; more only hide each other
 _SHOWN_SHARE = 0.995  # of the residuals set the scale, so that one spike cannot flatten the rest
+_LOG_LINES = 4
+_LOADS = {"drives": "a drive", "pulses": "pulses", "steady-loads": "a steady load"}
 
 
-def _curve(axes: Axes, start: Curve, fit: Fit) -> None:
-    if start.from_slow_test:
-        low_v = start.ocv_v - start.hysteresis_v
-        axes.plot(SOC_PCT, low_v, ".", color=COLOURS[1], label="slow discharge")
-    else:
-        axes.plot(SOC_PCT, start.ocv_v, ".", color=COLOURS[1], label="first guess")
-    axes.plot(SOC_PCT, fit.curve.ocv_v, color=COLOURS[0], label="fitted OCV")
-    if fit.soc_pct:
-        seen_pct = np.concatenate(fit.soc_pct).clip(0, 100)
-        axes.axvspan(0, seen_pct.min(), color="0.9", label="in no log")
-        axes.axvspan(seen_pct.max(), 100, color="0.9")
-    axes.set(xlabel="SOC (%)", ylabel="Voltage (V)")
-    side_legend(axes)
+def _curves(start: Curve, fit: Fit) -> Panel:
+    name = "slow discharge" if start.from_slow_test else "first guess"
+    start_v, socs = start.ocv_v - start.from_slow_test * start.hysteresis_v, np.array(SOC_PCT)
+    lines = [
+        Line(name, socs, start_v, COLOURS[1], name, "dots"),
+        Line("fitted OCV", socs, fit.curve.ocv_v, COLOURS[0], "fitted OCV"),
+    ]
+    seen_pct = np.concatenate(fit.soc_pct or [socs]).clip(0, 100)
+    unseen = (0.0, float(seen_pct.min())), (float(seen_pct.max()), 100.0)
+    return Panel("Voltage (V); what is in no log is shaded", lines, 4, shaded=unseen)
 
 
-def _scale_residuals(axes: Axes, residuals_mv: Array, fit: Fit) -> None:
-    error_mv = 1000 * fit.error_v
-    axes.axhspan(-error_mv, error_mv, color="0.85", zorder=0, label="model error")
-    reach_mv = 1.2 * max(np.quantile(np.abs(residuals_mv), _SHOWN_SHARE), error_mv, 1.0)
-    axes.set(ylabel="Residual (mV)", ylim=(-reach_mv, reach_mv))
-    side_legend(axes)
+def _residuals(lines: list[Line], fit: Fit) -> Panel:
+    error_mv, sizes_mv = 1000 * fit.error_v, np.abs(np.concatenate([[0], *(n.y for n in lines)]))
+    reach_mv = 1.2 * max(float(np.nanquantile(sizes_mv, _SHOWN_SHARE)), error_mv, 1.0)
+    label = "Residual (mV); measured less model, with the model's error shaded"
+    return Panel(label, lines, 1, band=error_mv, reach=reach_mv)
 
 
-def _log(above: Axes, below: Axes, test: Test, modelled_v: Array, fit: Fit) -> None:
-    scale_s, label = time_unit(test.time_s[-1] - test.time_s[0])
-    time = (test.time_s - test.time_s[0]) / scale_s
-    time[gap_rows(test)] = np.nan  # no line crosses a gap
-    above.plot(time, test.volts, color=COLOURS[1], lw=0.9, label="measured")
-    above.plot(time, modelled_v, color=COLOURS[0], lw=0.4, label="model")
-    above.set_title(test.path.name, fontsize=9, loc="left")
-    above.set(ylabel="Voltage (V)")
-    above.tick_params(labelbottom=False)
-    side_legend(above)
-    residuals_mv = 1000 * (test.volts - modelled_v)
-    below.sharex(above)
-    below.plot(time, residuals_mv, color=COLOURS[2], lw=0.4, label="measured - model")
-    below.set(xlabel=label)
-    _scale_residuals(below, residuals_mv, fit)
-
-
-def _by_soc(axes: Axes, fit: Fit, tests: list[Test]) -> None:
-    shown_mv = [np.zeros(1)]
+def _by_soc(fit: Fit, tests: list[Test]) -> Panel:
+    lines = []
     for n, (test, soc_pct) in enumerate(zip(tests, fit.soc_pct, strict=False)):
-        rows = slice(None, None, 1 + len(soc_pct) // _MOST_DOTS)
-        shown_mv.append(1000 * (test.volts - fit.modelled_v[n])[rows])
-        colour = COLOURS[n % len(COLOURS)]
-        name = test.path.name if n < len(COLOURS) else None
-        axes.plot(soc_pct[rows], shown_mv[-1], ".", ms=1.5, color=colour, label=name)
-    axes.set(xlabel="SOC (%)")
-    _scale_residuals(axes, np.concatenate(shown_mv), fit)
+        rows = np.argsort(soc_pct)[:: 1 + len(soc_pct) * len(tests) // _MOST_DOTS]
+        residuals_mv, name = 1000 * (test.volts - fit.modelled_v[n])[rows], test.path.name
+        lines.append(Line(name, soc_pct[rows], residuals_mv, colour(n), name, "dots"))
+    return _residuals(lines, fit)
 
 
-def fit_figure(slow: Curve, fit: Fit, tests: list[Test]) -> Figure:
+def _log(test: Test, modelled_v: Array, fit: Fit) -> Chart:
+    residuals_mv, after_gap = 1000 * (test.volts - modelled_v), np.zeros(len(test.volts), bool)
+    after_gap[gap_rows(test)] = True
+    rows = telling_rows([test.volts, residuals_mv], _LOG_LINES * len(fit.modelled_v))
+    rows = np.union1d(rows, gap_rows(test)).astype(np.intp)
+    time_s = test.time_s[rows] - test.time_s[0]
+
+    def line(name: str, values: Array, own: str, group: str = "") -> Line:
+        return Line(name, time_s, np.where(after_gap, np.nan, values)[rows], own, group)
+
+    volts = [
+        line("measured", test.volts, COLOURS[1], "measured"),
+        line("model", modelled_v, COLOURS[0], "model"),
+    ]
+    residuals = _residuals([line("residual", residuals_mv, COLOURS[2])], fit)
+    return Chart([Panel("Voltage (V)", volts, 4), residuals], title=test.path.name)
+
+
+def _charts(slow: Curve, fit: Fit, tests: list[Test]) -> list[Chart]:
+    by_soc = Chart([_curves(slow, fit), _by_soc(fit, tests)], "soc", "By SOC")
+    return [by_soc, *(_log(*pair, fit) for pair in zip(tests, fit.modelled_v, strict=True))]
+
+
+def fit_figure(slow: Curve, fit: Fit, tests: list[Test]) -> "Figure":
     """`slow` is the curve that the fit started from."""
-    heights = [1.3, 1.3, *[1.0, 0.7] * len(tests)]
-    figure, (ocv, by_soc, *rest) = panels(len(heights), 2.0, share_x=False, heights=heights)
-    _curve(ocv, slow, fit)
-    by_soc.sharex(ocv)
-    _by_soc(by_soc, fit, tests)
-    for n, (test, modelled_v) in enumerate(zip(tests, fit.modelled_v, strict=True)):
-        _log(rest[2 * n], rest[2 * n + 1], test, modelled_v, fit)
-    return figure
+    from evencell_tools.views.pictures import picture
+
+    return picture(_charts(slow, fit, tests))
+
+
+def log_rows(fit: Fit, tests: list[Test]) -> tuple[list[str], list[list[Any]]]:
+    rows = []
+    for n, test in enumerate(tests):
+        error_v, soc_pct = fit.modelled_v[n] - test.volts, fit.soc_pct[n].clip(0, 100)
+        sizes_v = np.median(np.abs(error_v)), np.sqrt(np.mean(error_v**2)), fit.held_out_v[n]
+        span = f"{soc_pct.min():.0f}-{soc_pct.max():.0f}"
+        rows.append([test.path.name, _LOADS[fit.loads[n]], span])
+        rows[-1] += [f"{1000 * size_v:.1f}" for size_v in sizes_v]
+    return ["Log", "Holds", "SOC, %", "Median error, mV", "RMS, mV", "Held out, mV"], rows
+
+
+def fit_html(name: str, lines: list[str], slow: Curve, fit: Fit, tests: list[Test]) -> str:
+    """`lines` say what was found, and then what could not be learned."""
+    parts = [answer(lines[:1]), *map(paragraph, lines[1:]), html_table(*log_rows(fit, tests))]
+    return page(f"evencell: {name}", [*parts, *chart_parts(_charts(slow, fit, tests))])

@@ -38,9 +38,18 @@ def whole_file(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
             partial.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
+def write_text(path: Path, text: str, durable: bool = False) -> None:
+    """A `durable` file is whole even after a power cut."""
     with whole_file(path) as file:
         file.write(text)
+        if durable:
+            file.flush()
+            os.fsync(file.fileno())
+
+
+def printable(text: str) -> str:
+    """One line, with nothing in it that a terminal would obey."""
+    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def csv_safe(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""What every plot shares: the look, and SVG that can stand inside a page."""
+"""What every fixed picture shares: the look, and SVG that can stand inside a page."""
 
 import io
 import re
@@ -7,9 +7,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-# Paul Tol's "muted" scheme, which colour-blind readers can tell apart, and three more.
-COLOURS = ["#332288", "#cc6677", "#117733", "#c9a400", "#3aa0d8", "#882255"]
-COLOURS += ["#44aa99", "#aa4499", "#999933", "#e17c05", "#555555", "#000000"]
+from evencell_tools.views.charts import COLOURS as COLOURS
 
 matplotlib.rcParams.update(
     {

@@ -44,20 +44,24 @@ def _steps(count: float) -> str:
     return "1 step" if count == 1 else f"{count:.0f} steps"
 
 
-def service_lines(result: Result) -> list[str]:
-    """What a user of the pack would have noticed, whether or not the BMS was right."""
-    lines = []
-    if trips := Counter(result.trips).most_common():
-        lines.append(f"Trips: {', '.join(f'{count} {name}' for name, count in trips)}.")
-    unserved = [
+def unserved(result: Result) -> str:
+    parts = [
         f"{demand} for {clock(time_s)}"
         for demand in ("load", "charge")
         if (time_s := result.unserved.get(f"{demand}_s", 0.0)) >= _NOTICED_S
     ]
     if refused := result.unserved.get("refused_steps"):
-        unserved.append(f"{_steps(refused)} refused from the start")
-    if unserved:
-        lines.append(f"Unserved demand: {'; '.join(unserved)}.")
+        parts.append(f"{_steps(refused)} refused from the start")
+    return "; ".join(parts)
+
+
+def service_lines(result: Result) -> list[str]:
+    """What a user of the pack would have noticed, whether or not the BMS was right."""
+    lines = []
+    if trips := Counter(result.trips).most_common():
+        lines.append(f"Trips: {', '.join(f'{count} {name}' for name, count in trips)}.")
+    if words := unserved(result):
+        lines.append(f"Unserved demand: {words}.")
     reasons = Counter(name for s in result.steps for name in s.get("reason", "").split(", "))
     return lines + [
         f"The BMS ended {_steps(count)} for {name}: {meaning(name)}."
@@ -99,7 +103,7 @@ def cell_rows(result: Result, most: int) -> Rows:
     return ["Cell", "Start SOC %", "End SOC %", "Estimate %", "End V"], _ends(rows, most)
 
 
-def event_rows(result: Result, most: int, every_fault: bool = False) -> Rows:
+def shown_events(result: Result, most: int, every_fault: bool = False) -> list[dict[str, Any]]:
     """The first of each fault and warning, then faults, warnings and routine, each kind in turn.
 
     With `every_fault`, the faults come on top of `most` other events.
@@ -113,7 +117,11 @@ def event_rows(result: Result, most: int, every_fault: bool = False) -> Rows:
         order.append((not comes_first, rank, seen[kind], index))
         seen[kind] += 1
         most += every_fault and rank == FAULT
-    shown = [result.events[index] for index in sorted(key[-1] for key in sorted(order)[:most])]
+    return [result.events[index] for index in sorted(key[-1] for key in sorted(order)[:most])]
+
+
+def event_rows(result: Result, most: int, every_fault: bool = False) -> Rows:
+    shown = shown_events(result, most, every_fault)
     rows = [[clock(event["time_s"]), describe(event)] for event in shown]
     if left_out := len(result.events) - len(shown) + result.events_dropped:
         rows.append([f"({left_out} more)", "faults and warnings are shown before routine events"])

@@ -8,12 +8,13 @@ from evencell.protection.rules import default_rules
 _ANY_PACK = {"cells": 1, "cell": {"levels": [0] * 8, "max_mv": 0, "min_mv": 0, "full_mv": 0}} | {
     f"{peak}{way}_ma": 0 for peak in ("", "peak_") for way in ("charge", "discharge")
 }
+RULES = {rule.name: rule for rule in default_rules(_ANY_PACK)}
 _UNITS = {"mv": "V", "ma": "A", "dc": "C"}
 
 # What happened, and the unit of the event's value with its scale.
 _EVENTS = {
     rule.name: (getattr(rule, "means", rule.name), _UNITS.get(rule.unit, ""))
-    for rule in default_rules(_ANY_PACK)
+    for rule in RULES.values()
 } | {
     "recalibrated": ("SOC corrected from the voltage", "points"),
     "cell_misfit": ("the cell file does not fit these cells; make one with evencell fit", ""),
