@@ -1,0 +1,13 @@
+from evencell_tools.views.advice import advice, stopped_by
+from evencell_tools.views.words import RULES
+
+
+def test_every_fault_has_advice_of_its_own():
+    unknown = advice("of_a_later_release", "warning")
+    assert [name for name in RULES if advice(name, "warning") == unknown] == []
+
+
+def test_only_a_latch_asks_for_a_person_and_a_warning_stops_nothing():
+    assert "--clear" in advice("cell_ruined", "latched")
+    assert "by itself" in advice("cell_over", "trip")
+    assert "charging" in stopped_by("cell_over", "trip") and not stopped_by("cell_over", "warning")

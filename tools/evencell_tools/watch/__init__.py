@@ -1,0 +1,1 @@
+"""Watching a running board: its history, the live page and the MQTT link. Nothing here changes it."""
