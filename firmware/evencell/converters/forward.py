@@ -34,7 +34,9 @@ class Forward(Converter):
     def drive(self, want: list[float], view: View, gates: list[Gates]) -> list[float]:
         spec, unit_mv = self.spec, view.unit_mv
         mean_mv = sum(unit_mv) / self.units
-        if mean_mv + view.rise_mv > self._most_mv:  # no duty makes the ring any lower
+        # The ring follows the cells' mean, and no duty makes it any lower.
+        scales = view.resistance_scale
+        if mean_mv + view.rise_mv * sum(scales) / max(scales) / self.units > self._most_mv:
             return [0.0] * self.units
         # Eq. 7, as R_E = fixed + switched / duty.
         switched_ohm = spec["filter_ohm"] + spec["winding_ohm"] + spec["switch_ohm"]
