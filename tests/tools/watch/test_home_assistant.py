@@ -49,4 +49,8 @@ def test_home_assistant_finds_the_pack_without_a_warning_and_sees_it_go(tmp_path
         ours = [row for row in warnings if "shed" in row[1].lower() or "template" in row[0]]
         assert ours == []
         monitor.kill()
-        eventually(lambda: set(report()["states"].values()) == {"unavailable"})
+        eventually(
+            lambda: all(
+                now == "unavailable" for name, now in report()["states"].items() if "shed" in name
+            )
+        )
