@@ -55,7 +55,7 @@ class PackTable(Model):
     start_v: Volts | list[Volts] | None = None
     link_mohm: Milliohm | list[Milliohm] | None = None
     daily_swing_c: Annotated[float, Field(ge=0, le=60)] = 0.0
-    insulation: Annotated[float, Field(ge=0.5, le=100)] = 1.0
+    insulation: Annotated[float, Field(ge=0.1, le=100)] = 1.0
     heater_w: Watts | None = None
 
     _for_one_cell = field_validator("start_v", mode="before")(for_one_cell)

@@ -1,3 +1,5 @@
+from typing import Any
+
 import click
 
 from evencell_tools.commands import options
@@ -8,20 +10,45 @@ def _number(value: float | None) -> str:
     return "-" if value is None else f"{value:.4g}"
 
 
+def _print_figures(rows: list[dict[str, Any]], usual_method: str) -> None:
+    notes: dict[str, int] = {}
+    lines = []
+    for row in rows:
+        texts = row["method"], row["note"], row["miss"] * (row["ok"] is False)
+        remarks = [text for text in texts if text and text != usual_method]
+        marks = ",".join(str(notes.setdefault(text, len(notes) + 1)) for text in remarks)
+        numbers = [_number(row[key]) for key in ("published", "simulated", "tolerance")]
+        verdict = {True: "ok", False: "miss" if row["miss"] else "NEW MISS", None: "shown"}
+        name = f"{row['paper']}: {row['figure']}"
+        lines.append([name, row["kind"], *numbers, verdict[row["ok"]], marks])
+    terminal = console()
+    terminal.print(table(["Figure", "Kind", "Published", "Ours", "+/-", "", "Notes"], lines, 2), "")
+    terminal.print("\n".join(f"{number}. {text}" for text, number in notes.items()), "")
+
+
+def _print_counts(rows: list[dict[str, Any]], kinds: dict[str, str]) -> None:
+    lines = []
+    for kind, meaning in kinds.items():
+        verdicts = [row["ok"] for row in rows if row["kind"] == kind]
+        lines.append([kind, meaning, verdicts.count(True), verdicts.count(False)])
+    console().print(table(["Kind", "What it is", "Hold", "Miss"], lines, 2))
+
+
 @click.command("reproduce")
 @click.argument("papers", nargs=-1, metavar="[PAPER]...")
 @options.as_json
 def command(papers: tuple[str, ...], as_json: bool) -> int:
-    """Print the papers' figures beside ours; exit 1 on a miss.
+    """Print the papers' figures beside ours, and count each kind.
 
     PAPER is lee, zeng, li, agrawal or kutkut. Without one, all five run.
+    A miss whose cause is known is counted and explained. Any other exits 1.
 
     \b
     Example:
       evencell reproduce lee
     """
     from evencell_sim.errors import InputError, suggest
-    from evencell_sim.studies.papers import PAPERS, Figure, experiments, run_experiment
+    from evencell_sim.studies.papers import KINDS, PAPERS, Figure, experiments, run_experiment
     from evencell_sim.studies.parallel import in_parallel
 
     for paper in papers:
@@ -33,21 +60,9 @@ def command(papers: tuple[str, ...], as_json: bool) -> int:
     with progress_bar() as bar:
         answers = bar.track(in_parallel(run_experiment, jobs), len(jobs), description="experiments")
         rows = [row for answer in answers for row in answer]
-    misses = sum(row["ok"] is False for row in rows)
     if as_json:
         print_json(rows)
-        return int(misses > 0)
-    notes: dict[str, int] = {}
-    lines = []
-    for row in rows:
-        remarks = [text for text in (row["method"], row["note"]) if text and text != Figure.method]
-        marks = ",".join(str(notes.setdefault(text, len(notes) + 1)) for text in remarks)
-        numbers = [_number(row[key]) for key in ("published", "simulated", "tolerance")]
-        verdict = {True: "ok", False: "MISS", None: "shown"}[row["ok"]]
-        lines.append([f"{row['paper']}: {row['figure']}", *numbers, verdict, marks])
-    terminal = console()
-    terminal.print(table(["Figure", "Published", "Simulated", "+/-", "", "Notes"], lines), "")
-    terminal.print("\n".join(f"{number}. {text}" for text, number in notes.items()), "")
-    checked = sum(row["ok"] is not None for row in rows)
-    terminal.print(f"{checked - misses} of {checked} checked figures hold.")
-    return int(misses > 0)
+    else:
+        _print_figures(rows, Figure.method)
+        _print_counts(rows, KINDS)
+    return int(any(row["ok"] is False and not row["miss"] for row in rows))

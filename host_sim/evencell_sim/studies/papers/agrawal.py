@@ -3,10 +3,20 @@
 from evencell_sim.files.board import load_board
 from evencell_sim.studies.design import phase_margin_deg
 from evencell_sim.studies.operating import Rig
-from evencell_sim.studies.papers import EQUATION, Figure, Runs, holds
+from evencell_sim.studies.papers import (
+    ARITHMETIC,
+    CALIBRATION,
+    EQUATION,
+    OPERATING_POINT,
+    Figure,
+    Runs,
+    holds,
+    within,
+)
 
 _VOLTS = [4.03, 4.03] + [(23.22 - 8.06) / 4] * 4
-_FIXES = "fixes the assumed resistances and diode drop"
+_CHOSEN = {"kind": CALIBRATION, "note": "sets the assumed resistances and diode drop"}
+_EQUATION_8 = "eq. 8 does not hold in the circuit as it is described, and ngspice agrees"
 
 
 def _rig() -> Rig:
@@ -20,13 +30,21 @@ def operating_point(run: Runs) -> list[Figure]:
     drawn_a = [point.flow.amps[2] - amps for amps in point.flow.amps[:2]]
     efficiency_pct = 100 * 23.22 * out_a / (4.03 * sum(drawn_a))
     return [
-        Figure("output current, mA", 256, 1000 * out_a, note="the loop's reference"),
-        Figure("duty", 0.25, point.gates[0].on_u16 / 65535, note=_FIXES),
-        Figure("current from each cell, mA", 770, 500 * sum(drawn_a), note=_FIXES),
-        Figure("efficiency as simulated, %", 95.8, efficiency_pct, 1.5),
-        Figure("efficiency as built, %", 95.3, efficiency_pct, 1.5),
+        within(
+            "output current, mA", 256, 1000 * out_a, 2, kind=CALIBRATION, note="is the set point"
+        ),
+        within("duty", 0.25, point.gates[0].on_u16 / 65535, 2, **_CHOSEN),
+        within("current from each cell, mA", 770, 500 * sum(drawn_a), 2, **_CHOSEN),
+        Figure("efficiency as simulated, %", 95.8, efficiency_pct, 1.5, **_CHOSEN),
+        Figure("efficiency as built, %", 95.3, efficiency_pct, 1.5, **_CHOSEN),
         Figure(
-            "phase margin, degrees", 45, phase_margin_deg(), None, EQUATION, "the paper's least"
+            "phase margin, degrees",
+            45,
+            phase_margin_deg(),
+            None,
+            EQUATION,
+            "the paper's least",
+            ARITHMETIC,
         ),
     ]
 
@@ -40,19 +58,20 @@ def ratio(run: Runs) -> list[Figure]:
         amps = rig.circuit.at(gates, _VOLTS).amps
         name = f"cell 2 over cell 1 at duties {first}, {second}"
         share = (amps[2] - amps[1]) / (amps[2] - amps[0])
-        figures.append(
-            Figure(name, second / first, share, None, "simulator", "eq. 8 fails in this circuit")
-        )
+        how = {"method": "simulator", "kind": OPERATING_POINT, "miss": _EQUATION_8}
+        figures.append(within(name, second / first, share, 10, **how))
     flows = [rig.tick(_VOLTS, want).amps for _ in range(600)][100:]
     shared = sum(a[2] - a[0] for a in flows) / sum(a[2] - a[1] for a in flows)
-    return [*figures, Figure("current ratio by time-sharing", 10, shared, 1)]
+    return [*figures, Figure("current ratio by time-sharing", 10, shared, 1, kind=OPERATING_POINT)]
 
 
 def six_cells(run: Runs) -> list[Figure]:
     result = run("half-bridge")
     return [
         holds(
-            "Table I's cells end within 1 point", result.spread_pct <= 1, f"{result.spread_pct:.2f}"
+            "Table I's cells end within 1 point",
+            result.spread_pct <= 1,
+            f"{result.spread_pct:.2f} apart",
         )
     ]
 

@@ -1,17 +1,43 @@
 """Li, Mi and Zhang, sections III to V."""
 
 from itertools import pairwise
+from typing import Any
 
 from evencell_sim.builder.scenario import load_scenario
 from evencell_sim.files.board import load_board
 from evencell_sim.result import Result
 from evencell_sim.studies.operating import Rig
-from evencell_sim.studies.papers import EQUATION, Figure, Runs, holds, within
+from evencell_sim.studies.papers import (
+    CALIBRATION,
+    GAIN_PCT,
+    OPERATING_POINT,
+    Figure,
+    Runs,
+    holds,
+    within,
+    worked,
+)
 from evencell_sim.world.circuits.forward import ForwardSpec
 
 _CHARGE = ["Charge at C/2 until 3.65 V", "Hold at 3.65 V until C/20", "Rest for 1500 seconds"]
 _RATES = ("C/2", "1C", "2C")
-_ASSUMED = "not explained: our measured LFP curve is too flat to drive the paper's currents"
+
+# An aged cell has more resistance: 0.093 ohm / (the share of its capacity that is left) ** 2.5.
+# Both are fitted to Table IV's runs without balancing, which powers of 2.25 to 2.75 fit best.
+_NEW_SCALE, _AGEING_POWER = 0.093 / 0.15, 2.5  # the first, over the cell file's resistance
+_CAN_INSULATION = 0.4  # an 18650 sheds 0.1 W/K, though this one holds little energy
+_LOOSE_FIT = (
+    "it rests on how much more resistance the weakest cell has, which the runs without balancing "
+    "barely show: equal cells fit them to 0.06 Wh, and gain 4 %"
+)
+_LOW_START = (
+    "the published run without balancing gave 4 % less than Table III's cells should; "
+    "they allow a gain of 9.4 % at most"
+)
+_OWN_MODEL = (
+    "the paper simulated these with a cell model that it does not give; a measured LFP curve is "
+    "too flat to drive such currents"
+)
 
 
 def _rig() -> Rig:
@@ -23,21 +49,26 @@ def _discharged_wh(result: Result) -> list[float]:
     return [-s["energy_wh"] for s in result.steps if s["text"].startswith("Discharge")]
 
 
+def _aged(nominal_ah: float, capacities_ah: list[float]) -> dict[str, Any]:
+    scales = [_NEW_SCALE * (nominal_ah / ah) ** _AGEING_POWER for ah in capacities_ah]
+    pack = {"nominal_ah": nominal_ah, "capacity_ah": capacities_ah, "resistance_scale": scales}
+    return pack | {"insulation": _CAN_INSULATION}
+
+
 def circuit(run: Runs) -> list[Figure]:
     rig, case_1 = _rig(), [3.5, 3.3, 3.3, 3.3]
     assert isinstance(rig.stage.spec, ForwardSpec)
     _, lowest, highest = rig.stage.spec.soft_window(4)
     figures = [
-        Figure("lowest soft-switching duty", 0.368, lowest, 0.005, EQUATION),
-        Figure("highest soft-switching duty", 0.736, highest, 0.005, EQUATION),
+        worked("lowest soft-switching duty", 0.368, lowest, 0.005),
+        worked("highest soft-switching duty", 0.736, highest, 0.005),
     ]
     gates = rig.settle("", case_1, [1.0] * 4).gates
     for duty, published in ((0.7, 0.660), (0.5, 0.510), (0.37, 0.399)):
         gates[0].on_u16 = round(duty * 65535)
         amps = -rig.circuit.at(gates, case_1).amps[0] - 0.04 / sum(case_1)  # less the drivers
-        figures.append(
-            within(f"Table II, cell 1 at duty {duty}, A", published, amps, 5, method="simulator")
-        )
+        name = f"Table II, cell 1 at duty {duty}, A"
+        figures.append(within(name, published, amps, 5, method="simulator", kind=OPERATING_POINT))
     efficiencies, errors = [], []
     for step in range(1, 7):
         volts = [3.35, 3.35, 3.35, 3.35 + 0.05 * step]
@@ -47,44 +78,41 @@ def circuit(run: Runs) -> list[Figure]:
         errors.append(100 * abs(rig.expected_a[3] / amps_in[3] - 1))
     return [
         *figures,
-        Figure("peak efficiency (eq. 19), %", 93, max(efficiencies), 2),
+        Figure("peak efficiency (eq. 19), %", 93, max(efficiencies), 2, kind=OPERATING_POINT),
         holds(
             "efficiency stays over 85 %",
             min(efficiencies) > 85,
             f"lowest {min(efficiencies):.1f} %",
+            OPERATING_POINT,
         ),
         Figure(
             "Fig. 12: worst error of the estimate, %",
             None,
             max(errors),
             note="the paper: 'very well'",
+            kind=OPERATING_POINT,
         ),
     ]
 
 
 def table_iv(run: Runs) -> list[Figure]:
-    without = _discharged_wh(run("forward", policy="none"))
-    balanced = _discharged_wh(run("forward", policy="always-on"))
-    figures = []
+    without, balanced = (
+        _discharged_wh(run("forward", policy=policy, pack=_aged(1.35, [1.15, 1.06, 0.84, 1.10])))
+        for policy in ("none", "always-on")
+    )
+    figures, chosen = [], {"kind": CALIBRATION, "note": "sets the cells' resistances"}
     for n, rate in enumerate(_RATES):
-        gain_pct = 100 * (balanced[n] / without[n] - 1)
-        note = "at this rate the assumed 0.15 ohm ends the discharge before the balancer catches up"
+        name, gain_pct = f"Table IV, {rate}", 100 * (balanced[n] / without[n] - 1)
+        miss = _LOOSE_FIT * (rate == "2C")
         figures += [
-            within(f"Table IV without, {rate}, Wh", (10.53, 10.05, 9.18)[n], without[n], 10),
-            within(f"Table IV with, {rate}, Wh", (12.94, 12.23, 10.86)[n], balanced[n], 10),
-            Figure(
-                f"Table IV gain, {rate}, %",
-                (22.89, 21.69, 18.3)[n],
-                gain_pct,
-                None if n else 3,
-                note=f"not explained: {note}" if n else "",
-            ),
+            within(f"{name}: without, Wh", (10.53, 10.05, 9.18)[n], without[n], 1, **chosen),
+            Figure(f"{name}: gain, %", (22.89, 21.69, 18.3)[n], gain_pct, 3, miss=miss),
         ]
     return figures
 
 
 def table_v(run: Runs) -> list[Figure]:
-    pack = {"nominal_ah": 32.4, "capacity_ah": [26.1, 26.2, 25.8, 26.5]}
+    pack = _aged(32.4, [26.1, 26.2, 25.8, 26.5])
     pack |= {"soc_pct": [0.6, 0.6, 0.6, 0.6 + 100 * 2.6 / 26.5]}
     cycle = [
         "Charge at 20 A until 3.65 V",
@@ -94,19 +122,21 @@ def table_v(run: Runs) -> list[Figure]:
     energies = _discharged_wh(run("forward", policy="none", pack=pack, steps=cycle))
     steps = [*cycle, "Rest for 1 hour", *cycle, *cycle]
     energies += _discharged_wh(run("forward", policy="always-on", pack=pack, steps=steps))
-    figures = [
-        within(f"Table V, cycle {n}, Wh", published, energies[n], 6)
-        for n, published in enumerate((286.5, 295.4, 315.0, 319.6))
-    ]
-    return [*figures, holds("Table V rises", all(a < b for a, b in pairwise(energies)))]
+    figures = [within("Table V, without, Wh", 286.5, energies[0], 6, kind=OPERATING_POINT)]
+    for n, published_wh in enumerate((295.4, 315.0, 319.6), 1):
+        gains_pct = 100 * (published_wh / 286.5 - 1), 100 * (energies[n] / energies[0] - 1)
+        figures.append(
+            within(f"Table V, cycle {n}: gain, %", *gains_pct, GAIN_PCT, miss=_LOW_START)
+        )
+    return [*figures, holds("Table V rises", all(1.001 * a < b for a, b in pairwise(energies)))]
 
 
 def scenario_1(run: Runs) -> list[Figure]:
     figures = []
     for nominal_ah, cycles in ((1.35, 1), (13.5, 2)):
         result = run("forward-s1", pack={"nominal_ah": nominal_ah}, repeat=cycles, step_s=5.0)
-        name = f"S-I, {nominal_ah} Ah: spread after {cycles} cycle(s), points"
-        figures.append(Figure(name, None, result.spread_pct, note="from 10; the paper: 'balanced'"))
+        claim = f"S-I, {nominal_ah} Ah: within 1 point after {cycles} cycle(s)"
+        figures.append(holds(claim, result.spread_pct <= 1, f"{result.spread_pct:.2f} apart"))
     return figures
 
 
@@ -114,14 +144,15 @@ def scenario_2(run: Runs) -> list[Figure]:
     figures = []
     for scale, rate, published in ((1, "1C", 5.0), (10, "C/2", 4.5), (10, "2C", 1.5)):
         capacities = load_scenario("forward-s2").per_cell("pack.capacity_ah")
-        pack = {"nominal_ah": 1.35 * scale, "capacity_ah": [ah * scale for ah in capacities]}
+        pack = _aged(1.35 * scale, [ah * scale for ah in capacities])
         steps = [*_CHARGE, f"Discharge at {rate} until 2.5 V"]
         without, balanced = (
             _discharged_wh(run("forward-s2", policy=policy, pack=pack, steps=steps, step_s=5.0))[0]
             for policy in ("none", "always-on")
         )
         name = f"S-II, {1.35 * scale:g} Ah at {rate}: gain, %"
-        figures.append(Figure(name, published, 100 * (balanced / without - 1), note=_ASSUMED))
+        gain_pct = 100 * (balanced / without - 1)
+        figures.append(within(name, published, gain_pct, GAIN_PCT, miss=_OWN_MODEL))
     return figures
 
 
