@@ -49,14 +49,16 @@ class Closeups:
                 break
 
     def merged(self, rows: list[TraceRow]) -> list[TraceRow]:
-        """The trace's own rows stay as they are."""
+        """The trace's own rows stay, but among single steps their mean currents would mislead."""
         by_time = {}
         for _, (time_s, pack_a, cells, estimate, balance_a, heater_wh) in self._kept.values():
             volts, socs, celsius = map(list, zip(*cells, strict=True))
             by_time[time_s] = TraceRow(
                 time_s, pack_a, volts, socs, estimate, list(balance_a), celsius, heater_wh
             )
-        by_time |= {row.time_s: row for row in rows}
+        for row in rows:
+            step = by_time.get(row.time_s)
+            by_time[row.time_s] = row._replace(balance_a=step.balance_a) if step else row
         return [by_time[time_s] for time_s in sorted(by_time)]
 
     def _keep(self, step: _Step, steps_away: int) -> None:
