@@ -38,7 +38,8 @@ from evencell_hal.records import BAD_BALANCER
 
 _SAGGING_HOURS = const(5)  # under a load of C/5, a low reading is a sag, and no sensor's offset
 _PROOF_MS = const(30000)  # longer than any sag, or any fault of a sensor goes unnoticed
-_SLOW_MS = const(2000)  # rides out a load step, and is soon enough for a voltage or for heat
+_SLOW_MS = const(2000)  # rides out a load step, and is soon enough for a voltage
+_HEAT_MS = const(1200)  # two readings of thermistors that are read once a second
 _QUICK_MS = const(320)  # for a current past every rating: a few ticks, so not one bad reading
 _PEAK_MS = const(10000)  # what a cell's peak rating is good for
 _HEAT_WARN_DC = const(30)  # before the limit: about a thermistor's tolerance and lag
@@ -190,7 +191,7 @@ def default_rules(config: Json) -> list[Rule]:
             measure=measures.hot_dc,
             unit="dc",
             levels=_heat(HIGH, charge_hot),
-            delay_ms=_SLOW_MS,
+            delay_ms=_HEAT_MS,
             bars=CHARGE | FEED,
             ends=SETTLES,
             alarm=ALARM_CHARGE_HOT,
@@ -202,7 +203,7 @@ def default_rules(config: Json) -> list[Rule]:
             unit="dc",
             sign=LOW,
             levels=_heat(LOW, charge_cold),
-            delay_ms=_SLOW_MS,
+            delay_ms=_HEAT_MS,
             bars=CHARGE | FEED,
             ends=SETTLES,
             alarm=ALARM_CHARGE_COLD,
@@ -213,7 +214,7 @@ def default_rules(config: Json) -> list[Rule]:
             measure=measures.hot_dc,
             unit="dc",
             levels=_heat(HIGH, hot),
-            delay_ms=_SLOW_MS,
+            delay_ms=_HEAT_MS,
             bars=DISCHARGE | DRAW,
             ends=SETTLES,
             alarm=ALARM_HOT,
@@ -225,7 +226,7 @@ def default_rules(config: Json) -> list[Rule]:
             unit="dc",
             sign=LOW,
             levels=_heat(LOW, cold),
-            delay_ms=_SLOW_MS,
+            delay_ms=_HEAT_MS,
             bars=DISCHARGE | DRAW,
             ends=SETTLES,
             alarm=ALARM_COLD,
@@ -236,7 +237,7 @@ def default_rules(config: Json) -> list[Rule]:
             measure=lambda readings: readings.balancer_dc,
             unit="dc",
             levels=_heat(HIGH, _BALANCER_HOT_DC),
-            delay_ms=_SLOW_MS,
+            delay_ms=_HEAT_MS,
             bars=DRAW | FEED,
         ),
         open_tap := Rule(
