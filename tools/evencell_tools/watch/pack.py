@@ -13,6 +13,7 @@ from evencell_tools.views.pack_state import STATE_FORMAT, pack_state
 from evencell_tools.views.words import describe
 from evencell_tools.watch.energy import Energy
 from evencell_tools.watch.history import History
+from evencell_tools.watch.log_clock import LogClock
 from evencell_tools.watch.poller import Update
 from evencell_tools.watch.readings import Rows
 
@@ -37,6 +38,7 @@ class Pack:
         self.history, self._energy = History(every_s), Energy(every_s, log if service else None)
         self.state: dict[str, Any] = {"format": STATE_FORMAT, "name": name, "connected": False}
         self._events: deque[dict[str, Any]] = deque(maxlen=_RECENT_EVENTS)
+        self._clock = LogClock(say if log else lambda words: None)
         self._read_s, self._has_logged, self._disk_trouble = monotonic(), False, ""
 
     def recall(self) -> None:
@@ -48,11 +50,13 @@ class Pack:
     def take(self, update: Update) -> None:
         if update.trouble:
             self.state = self.state | {"connected": False, "trouble": update.trouble}
+            self._clock.restart()
             return
-        status, rows = update.status, Rows.of(update.status, update.time_s)
-        self._energy.add(rows)
-        self._store(update)
-        self.history.add(rows, update.time_s)
+        status = update.status
+        if log_s := self._clock.time_s(update.time_s, status["time_s"]):
+            self._energy.add(Rows.of(status, log_s))
+            self._store(status, log_s)
+        self.history.add(Rows.of(status, update.time_s), update.time_s)
         for event in update.news:
             self._note(event, update)
         self._read_s = monotonic()
@@ -85,11 +89,11 @@ class Pack:
         if is_dated:
             self.history.mark(event, time_s)
 
-    def _store(self, update: Update) -> None:
+    def _store(self, status: dict[str, Any], time_s: float) -> None:
         if not self._log:
             return
         try:
-            append_row(self._log, update.status, update.time_s)
+            append_row(self._log, status, time_s)
             self._has_logged = True
             self._energy.save()
             self._disk_trouble = ""
