@@ -1,5 +1,7 @@
 """The `bench` fixture: one test runs on any target, chosen by `--bench-target`."""
 
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from os.path import isfile
 from pathlib import Path
@@ -10,6 +12,8 @@ import pytest
 if TYPE_CHECKING:
     from evencell_sim.result import Result
 
+_EVENTS = 24
+
 
 @dataclass(frozen=True)
 class Bench:
@@ -18,6 +22,7 @@ class Bench:
     drive_pins: bool
     folder: Path = Path()  # the test's own
     dfu: str | None = None
+    tell: Callable[[str], None] | None = None  # takes what a failed test should show
 
     def run(
         self,
@@ -28,15 +33,28 @@ class Bench:
         **changes: Any,
     ) -> "Result":
         """As `evencell_sim.simulate`, but a violation fails the test; an outage too, if not allowed."""
-        from evencell_sim import simulate
+        __tracebackhide__ = True
+        from evencell_sim import InputError, simulate
+        from evencell_tools.views import summary
 
         scenario, changes = self._located(scenario), self._located(changes)
         where = {"target": self.target, "uf2": self.uf2, "dfu": self.dfu}
-        result = simulate(scenario, drive_pins=self.drive_pins, **where | changes)
+        try:
+            result = simulate(scenario, drive_pins=self.drive_pins, **where | changes)
+        except InputError as error:
+            raise error.with_traceback(None) from None
+        for note in result.notes:
+            if "lock-step" in note:
+                warnings.warn(note, stacklevel=2)
+        if self.tell:
+            events = [f"{at:>10}  {words}" for at, words in summary.event_rows(result, _EVENTS)[1]]
+            self.tell("\n".join([*summary.headline(result), *events]))
         if result.violations and not allow_violations:
-            pytest.fail(f"the pins would have harmed real hardware: {result.violations}")
+            lines = "\n".join(summary.violation_lines(result))
+            pytest.fail(f"the pins would have harmed real hardware:\n{lines}")
         if result.outages and not allow_outages:
-            pytest.fail(f"the pack failed to serve: {result.outages}")
+            lines = "\n".join(summary.outage_lines(result))
+            pytest.fail(f"the pack failed to serve:\n{lines}")
         return result
 
     def _located(self, value: Any) -> Any:
@@ -65,4 +83,10 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def bench(pytestconfig: pytest.Config, request: pytest.FixtureRequest) -> Bench:
     option = pytestconfig.getoption
     chosen = option("bench_target"), option("bench_uf2"), option("bench_drive_pins")
-    return Bench(*chosen, request.path.parent, option("bench_dfu"))
+    if chosen[0] == "host" and (option("bench_uf2") or option("bench_dfu")):
+        warnings.warn("this ran on the host; an image needs --bench-target emulator", stacklevel=1)
+
+    def tell(text: str) -> None:
+        request.node.add_report_section("call", "bench run", text)
+
+    return Bench(*chosen, request.path.parent, option("bench_dfu"), tell)
