@@ -158,6 +158,11 @@ class Recorder:
             note for profile in self.scenario.profiles.values() for note in profile.notes
         ]
         result.notes += [*self.scenario.firmware.notes, *self.target.notes, *self.scenario.doubts()]
+        if result.steps[-1]["ended_by"] == "balanced" and result.spread_pct > 2 * BALANCED_PCT:
+            why = status["activity"] or "it has no more to do"
+            result.notes.append(
+                f"the policy stopped with the cells {result.spread_pct:.1f} points apart: {why}"
+            )
         nominal_ah = self.scenario.cell.capacity_ah
         if any(not 0.3 <= cell.capacity_ah / nominal_ah <= 1.5 for cell in world.cells):
             result.notes.append(

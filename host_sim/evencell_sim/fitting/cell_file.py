@@ -4,6 +4,7 @@ import json
 from textwrap import fill
 from typing import Any
 
+from evencell_sim.files.cell import CellFile, CellType
 from evencell_sim.fitting.chemistry import chemistry_of
 from evencell_sim.fitting.curve import SOC_PCT, Curve
 from evencell_sim.fitting.regression import TABLE_C, TABLE_SOC_PCT, TAU_S, Fit
@@ -76,11 +77,24 @@ def _value(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
+def _limits_to_fill(keys: dict[str, Any]) -> list[str]:
+    cell = CellType(CellFile(**keys))
+    names = "max_v", "min_v", "max_charge_a", "max_discharge_a"
+    return [
+        "",
+        "# Logs do not show a cell's limits, so these defaults hold until you give the datasheet's.",
+        "# Cells in parallel count as one cell here: multiply the currents by their number.",
+        *(f"# {name} = {getattr(cell, name):.3g}" for name in names if name not in keys),
+        "",
+    ]
+
+
 def cell_text(keys: dict[str, Any], comment: str) -> str:
     lines = [
         fill(line, 100, initial_indent="# ", subsequent_indent="#   " if line[:1] == "-" else "# ")
         for line in comment.splitlines()
     ]
+    lines += _limits_to_fill(keys)
     lines += [f"{key} = {_value(value)}" for key, value in keys.items() if key != "rc"]
     for pair in keys["rc"]:
         lines += ["", "[[rc]]", *(f"{key} = {_value(value)}" for key, value in pair.items())]

@@ -1,4 +1,4 @@
-from evencell_tools.views.advice import advice, stopped_by
+from evencell_tools.views.advice import advice, for_trips, stopped_by
 from evencell_tools.views.words import RULES
 
 
@@ -11,3 +11,9 @@ def test_only_a_latch_asks_for_a_person_and_a_warning_stops_nothing():
     assert "--clear" in advice("cell_ruined", "latched")
     assert "by itself" in advice("cell_over", "trip")
     assert "charging" in stopped_by("cell_over", "trip") and not stopped_by("cell_over", "warning")
+
+
+def test_a_log_gets_advice_for_each_cells_trips_and_none_for_the_rest():
+    log = [{"name": "cell_under", "cell": 7, "state": s} for s in ("warning", "trip", "released")]
+    [words] = for_trips(log * 3)
+    assert "Tripped 3 times: cell 7: cell voltage too low" in words and "weak" in words

@@ -67,6 +67,7 @@ def command(
         read_settings,
     )
     from evencell_tools.device.flasher import enter_maintenance
+    from evencell_tools.views.advice import for_trips
     from evencell_tools.views.words import describe_fully
 
     changes = {word.partition("=")[0]: _value(word) for word in words if "=" in word}
@@ -87,9 +88,10 @@ def command(
             click.echo("Cleared. A fault whose cause remains stays tripped.", err=True)
         if events:
             log = [dict(zip(FIELDS, row, strict=True)) for row in read_events(link, 0)]
-            print_json(log) if as_json else click.echo(
-                "\n".join(map(describe_fully, log)) or "No events."
-            )
+            if as_json:
+                print_json(log)
+            else:
+                click.echo("\n".join([*map(describe_fully, log), *for_trips(log)]) or "No events.")
         if (clear or events) and not (words or calibrate_cells or zero_current):
             return
         settings, names = read_settings(link), [word.partition("=")[0] for word in words]

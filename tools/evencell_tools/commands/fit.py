@@ -126,10 +126,7 @@ def command(
         validate(CellFile, keys)
     missing = [f"- {note}" for note in unlearned(fit, tests)]
     missing = ["Not learned from these logs:", *missing] if missing else []
-    comment = (
-        f"Fitted by `evencell fit`{'' if ocv else ' without a slow test'}. Add the datasheet's "
-        "voltage and current limits before you flash it."
-    )
+    comment = f"Fitted by `evencell fit`{'' if ocv else ' without a slow test'}."
     write_text(out, cell_text(keys, "\n".join([comment, *missing])))
     with whole_file(plot, binary=True) as file:
         fit_figure(curve, fit, tests).savefig(file, format="png", dpi=100)
@@ -146,4 +143,5 @@ def command(
     report = place_beside(out)
     write_text(report, fit_html(out.name, [found, *missing], curve, fit, tests))
     click.echo("\n".join([*missing, f"{found} Wrote {out} and {plot}."]))
+    click.echo("Before you flash it, fill in the datasheet's limits at the top of that file.")
     click.echo(f"Report: {report.resolve()}")

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from evencell_sim.files.board import Board
     from evencell_sim.files.cell import CellType
 
+_SAME_SIZE = 0.2  # a fitted capacity may be this far from the rated one
+
 
 class Number(click.FloatRange):
     """Unlike click's own range, this one does not let NaN through."""
@@ -34,7 +36,7 @@ target = click.option(
     "--target",
     default="host",
     metavar="T",
-    help="Where the firmware runs: host, micropython, wired, emulator, emulator-bench, "
+    help="Where the firmware runs: host, micropython, wired, drivers, emulator, emulator-bench, "
     "or a serial port or URL.",
 )
 port = click.option(
@@ -47,7 +49,11 @@ policy = click.option(
 nominal_ah = click.option(
     "--nominal-ah", type=Number(0.01, 5000), help="Scale the cell to this capacity."
 )
-cell = click.option("--cell", metavar="NAME|FILE", help="The cell type, if not the board's own.")
+cell = click.option(
+    "--cell",
+    metavar="NAME|FILE",
+    help="The cell type, in place of the board's cell and nominal_ah.",
+)
 uf2 = click.option("--uf2", type=FILE, help="The Pico's MicroPython image, for the emulator.")
 dfu = click.option(
     "--dfu", type=FILE, help="A pyboard's or Nucleo's MicroPython image, for the emulator."
@@ -68,6 +74,13 @@ def configured(
 
     loaded = load_board(board)
     kind = load_cell(cell, nominal_ah) if cell else loaded.default_cell(nominal_ah)
+    if cell and not nominal_ah and (boards_ah := loaded.file.nominal_ah):
+        if abs(kind.capacity_ah / boards_ah - 1) > _SAME_SIZE:
+            click.echo(
+                f"--cell is taken at its own {kind.capacity_ah:.4g} Ah, not at the board's "
+                f"nominal_ah of {boards_ah:g}. For cells in parallel, give --nominal-ah.",
+                err=True,
+            )
     return loaded, kind, configure(loaded, kind, policy)
 
 

@@ -18,11 +18,13 @@ def _print_figures(rows: list[dict[str, Any]], usual_method: str) -> None:
         remarks = [text for text in texts if text and text != usual_method]
         marks = ",".join(str(notes.setdefault(text, len(notes) + 1)) for text in remarks)
         numbers = [_number(row[key]) for key in ("published", "simulated", "tolerance")]
-        verdict = {True: "ok", False: "miss" if row["miss"] else "NEW MISS", None: "shown"}
+        verdict = {True: "ok", False: "miss" if row["miss"] else "NEW MISS", None: "not judged"}
         name = f"{row['paper']}: {row['figure']}"
         lines.append([name, row["kind"], *numbers, verdict[row["ok"]], marks])
     terminal = console()
-    terminal.print(table(["Figure", "Kind", "Published", "Ours", "+/-", "", "Notes"], lines, 2), "")
+    terminal.print(
+        table(["Figure", "Kind", "Published", "Ours", "Allowed", "Result", "Notes"], lines, 2), ""
+    )
     terminal.print("\n".join(f"{number}. {text}" for text, number in notes.items()), "")
 
 

@@ -33,7 +33,9 @@ def command(port: str | None, pulse: bool) -> int:
             sleep(0.5)
             status = link.ask_json("STATUS")
         if not all([passes(check) for check in sensor_checks(status)]):
-            click.echo("Mend these first. No balancer channel was pulsed.")
+            click.echo(
+                "Mend these first, or wait for them to pass. No balancer channel was pulsed."
+            )
             return 1
         if status.get("sign_tested") is False:
             advice = "switch on a load or a charger of C/10 or more, and test again"

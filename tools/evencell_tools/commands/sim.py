@@ -54,7 +54,7 @@ def command(
       evencell sim demo --target micropython --out out
     """
     from evencell_sim import load_scenario, simulate
-    from evencell_tools.views import summary
+    from evencell_tools.views import answers, summary
 
     loaded = load_scenario(scenario, policy=policy)
     if out:
@@ -77,16 +77,18 @@ def command(
             drive_pins=drive_pins,
             progress=None if bar.disable else show,
         )
-    report = None
+    report = unbalanced = None
     if out:
         from evencell_tools.views.report import write_run
 
-        report = write_run(result, out, _without_balancing(loaded, result))
+        unbalanced = _without_balancing(loaded, result)
+        report = write_run(result, out, unbalanced)
     if as_json:
         print_json(result.summary())
         return int(bool(result.violations))
     terminal = console()
-    terminal.print("\n".join(summary.headline(result)))
+    gains = answers.balancing(result, unbalanced)[:-1] if unbalanced else []
+    terminal.print("\n".join([*summary.headline(result), *gains]))
     for rows, left in (
         (summary.step_rows(result, 16), 2),
         (summary.cell_rows(result, 16), 1),

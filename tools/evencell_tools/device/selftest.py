@@ -45,7 +45,9 @@ def sensor_checks(status: dict[str, Any]) -> Iterator[Check]:
     lost = [str(n) for n, dc in enumerate(cell_dc, 1) if dc < -450] + ["the balancer's"] * (
         balancer_dc < -450
     )
-    read = " ".join(f"{dc / 10:.1f}" for dc in (*cell_dc, balancer_dc)) + " C"
+    read = (
+        " ".join(f"{dc / 10:.1f}" for dc in cell_dc) + f" C; the balancer {balancer_dc / 10:.1f} C"
+    )
     good = not lost and not invalid & BAD_TEMPERATURE
     yield Check(
         "thermistors", good, read if good else f"open, shorted or unread: {', '.join(lost)}"

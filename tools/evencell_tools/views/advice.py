@@ -1,14 +1,19 @@
 """What an owner can do about each fault."""
 
+from collections import Counter
+from typing import Any
+
 from evencell.rule import CHARGE, DISCHARGE, DRAW, FAST_CHARGE, FEED
-from evencell_tools.views.words import RULES
+from evencell_sim.result import TRIP_STATES
+from evencell_tools.views.words import RULES, describe
 
 _COOL = "Let the pack cool, and improve its airflow."
 _WARM = "Warm the pack."
 _WIRES = "Disconnect the pack, then check "
 _ADVICE = {
     "cell_over": "If it repeats, lower the charger's voltage and give the balancer time.",
-    "cell_under": "Charge the pack soon. If it was not empty, ease the load, above all in the cold.",
+    "cell_under": "Charge the pack soon. If it was not empty, ease the load, above all in the cold. "
+    "If one cell always falls far below the rest, it is weak or badly joined.",
     "cell_deep": "Leave a charger on. The pack takes a full charge once this cell has risen.",
     "cell_ruined": "Do not charge it. Measure the cell itself, and replace it if it is so low.",
     "pack_over": "Lower the charger's voltage.",
@@ -56,3 +61,13 @@ def stopped_by(name: str, state: str) -> list[str]:
 def advice(name: str, state: str) -> str:
     ending = {"latched": _CLEAR, "trip": _RETURNS}.get(state, "")
     return f"{_ADVICE.get(name, _UNKNOWN)} {ending}".strip()
+
+
+def for_trips(events: list[dict[str, Any]]) -> list[str]:
+    """A paragraph for each fault that tripped in a log. Most have passed by the time it is read."""
+    trips = Counter((e["name"], e["cell"]) for e in events if e["state"] in TRIP_STATES)
+    return [
+        f"\nTripped {'once' if count == 1 else f'{count} times'}: "
+        f"{describe({'name': name, 'cell': cell})}.\n{advice(name, '')}"
+        for (name, cell), count in trips.items()
+    ]

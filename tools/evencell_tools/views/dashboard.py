@@ -5,6 +5,7 @@ from typing import Any
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from evencell_tools.views.advice import advice
 from evencell_tools.views.output import clock, table
 from evencell_tools.views.words import describe
 
@@ -109,9 +110,11 @@ def dashboard(
             )
         )
     for name, state, cell in status["faults"]:
-        advice = "; then: evencell config --clear" if state == "latched" else ""
-        words = describe({"name": name, "state": state.upper(), "cell": cell}) + advice
+        clear = "; then: evencell config --clear" if state == "latched" else ""
+        words = describe({"name": name, "state": state.upper(), "cell": cell}) + clear
         lines.append(Text(words, style="yellow" if state == "warning" else "bold red"))
+    if tripped := [fault for fault in status["faults"] if fault[1] != "warning"]:
+        lines.append(Text(advice(tripped[0][0], "")))
     room = height - sum(-(-len(line) // _WIDTH) for line in lines)
     as_table = cells <= min(_TABLE_CELLS, room - 2)
     room -= cells + 2 if as_table else 1 + -(-cells // _GRID_COLUMNS)

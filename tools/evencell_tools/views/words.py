@@ -32,7 +32,7 @@ _EVENTS = {
     "trickle": ("trickle charge", ""),
     "stopped": ("equalising has ended", ""),
     "balancing": ("balancing began", ""),
-    "balanced": ("the pack is balanced", ""),
+    "balanced": ("balancing ended: its policy has no more to do", ""),
 }
 # Why a switch is open when no fault has tripped.
 _REASONS = {

@@ -25,7 +25,14 @@ def one_period(run: Runs) -> list[Figure]:
         within("peak current, A", 5.562, flow.stresses[0][1], 1, **how),
         within("energy a period, uJ", 248, 1e6 * flow.amps[1] * 13 / freq_hz, 1, **how),
         within("reset time, us", 15.3, reset_us, 1, **how),
-        Figure("dead time, us", 2.7, spare_us, None, note="what the reset leaves", **how),
+        Figure(
+            "dead time, us",
+            2.7,
+            spare_us,
+            None,
+            note="the rest of the period, after the core has reset",
+            **how,
+        ),
     ]
 
 
@@ -47,8 +54,8 @@ def thresholds(run: Runs) -> list[Figure]:
     above_pct = 100 * (max(far.soc_pct) * 4 / sum(far.soc_pct) - 1)
     selects = far.balancer["taken_wh"] > 0 == near.balancer["taken_wh"]
     return [
-        Figure("stops at, % above the mean", 5, above_pct, 2.5),
-        holds("it starts for a cell far above the mean, and not at 14 %", selects),
+        holds("it stops within 5 % of the mean", above_pct <= 5, f"{above_pct:.1f} % above it"),
+        holds("it starts only for a cell over 20 % above the mean", selects),
     ]
 
 
