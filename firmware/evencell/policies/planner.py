@@ -25,6 +25,9 @@ _RESTING_PCT = 0.1  # more at rest, where a cycling pack can wait for its charge
 _PLACED_PCT = 1.5  # a cell whose sigma against the others is under this has seen a slope
 _NEARING_DOUBT = 0.3  # what is left of it on the way to an end; tuned on the benchmark's packs
 _CAPACITY_TRUST = 0.2  # of the capacity's sigma: waiting is seldom what teaches it
+_MATCHED_SHARE = 0.02  # capacities within this of each other are equal, as far as they are learned
+_MATCHED_PCT = 0.3  # more doubt between such cells under load: their curves differ by about 3 mV
+_ODD_DOUBTS = const(3)  # times the mean doubt: a cell that is known far worse than the others
 _BLEED_CAUTION = const(2)  # a wrong bleed is for good
 _UNSURE_PCT = 1.5  # past this much doubt, we tell the user that we are waiting
 
@@ -92,12 +95,22 @@ class Planner(Policy):
             _BLEED_CAUTION if converter.dissipates else 1,
             sum(view.apart_pct) / units,
         )
+        if converter.selects and habit.flow < 0:
+            # A cell that has surprised the estimate is most often weak, however full it seems.
+            odd_pct, middle = max(_PLACED_PCT, _ODD_DOUBTS * apart_pct), sorted(excess)[units // 2]
+            excess = [
+                min(pct, middle) if own > odd_pct else pct
+                for pct, own in zip(excess, view.apart_pct)
+            ]
         away_pct = max(low_pct - now_pct, now_pct - high_pct, 0.0)
         doubt = _CAPACITY_TRUST * caution * max(view.capacity_sigma) * away_pct
         doubt += _FLOOR_PCT + apart_pct
         # On the way to an end, waiting to be sure costs more than a wrong move would.
         nearing = low_pct == high_pct and (low_pct - now_pct) * habit.flow > 0
         nearing = nearing and habit.limited(habit.flow)
+        # But between cells of one size, what is left to find is mostly the error of their curves.
+        is_matched = converter.selects and max(larger) - min(larger) < _MATCHED_SHARE
+        nearing = nearing and not is_matched
         # And work that was surely needed is carried through, if no cycle will undo it.
         finishing = self._working and not habit.heading
         if (nearing or finishing) and apart_pct < _PLACED_PCT:
@@ -108,6 +121,7 @@ class Planner(Policy):
         )
         doubt = max(doubt, moved_pct / _STOP_DOUBTS)
         doubt += _RESTING_PCT if habit.heading and not habit.flow else 0.0
+        doubt += _MATCHED_PCT if is_matched and habit.flow else 0.0
         # In its last minutes, a discharge is ended by the lowest voltage, whatever the SOCs.
         ending = habit.flow < 0 and min(view.soc_pct) < habit.low_pct + _LAST_PCT
         gentle = 0 < 1000 * max(self._rates_a) * view.series_ohm < _GENTLE_MV * view.span
@@ -115,7 +129,7 @@ class Planner(Policy):
         spread_mv = (max(view.unit_mv) - min(view.unit_mv)) / view.span
         drop_mv = abs(view.pack_ma) * view.series_ohm / view.span
         shown = apart_pct > _PLACED_PCT and spread_mv > _PLAIN_SPREAD_MV + _WORST_LINK * drop_mv
-        if gentle and (shown or (ending and habit.limited(-1))):
+        if gentle and (shown or (ending and not is_matched and habit.limited(-1))):
             mean_mv = sum(view.unit_mv) / units
             excess = [(mv - mean_mv) / view.span / _END_MV_PER_PCT for mv in view.unit_mv]
             doubt = _END_DOUBT_PCT

@@ -48,3 +48,8 @@ def test_a_full_lfp_cell_that_sinks_onto_its_plateau_first_is_no_leak(seed):
 def test_a_charger_that_obeys_only_the_voltage_is_not_left_stalled_by_the_trim():
     life = draw_life(6160)
     assert simulate(life, steps=life.file.steps[:4], repeat=1).outages == []
+
+
+@pytest.mark.long
+def test_a_weak_cell_that_filled_unexpectedly_is_not_drained_in_the_next_discharge():
+    assert live((10188, None)).share_pct > 97
