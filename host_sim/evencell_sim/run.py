@@ -72,7 +72,9 @@ class Run:
             "charge_s": round(outages.unserved_s[1], 3),
             "refused_steps": outages.refused_steps,
         }
-        return self._recorder.finish(status)
+        result = self._recorder.finish(status)
+        result.notes += self.inverter.notes if self.inverter else []
+        return result
 
     def rest_a_step(self) -> None:
         """Go on after `play`, with no load and no record."""

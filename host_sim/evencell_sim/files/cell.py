@@ -118,7 +118,9 @@ class CellFile(Versioned):
             raise refuse("resistance_ohm", "must be above 0")
         full_v, empty_v, max_v, min_v = self.voltages()
         if not min_v <= empty_v < full_v < max_v:
-            raise refuse("max_v", "keep min_v <= empty_v < full_v < max_v")
+            raise refuse(
+                "max_v", "keep min_v <= empty_v < full_v < max_v; a charge ends below the trip"
+            )
         if self.ocv_v[-1] > max_v or self.ocv_v[-1] < (full_v + empty_v) / 2:
             raise refuse("ocv_v", f"does not fit a full_v of {full_v} V; check the chemistry")
         return self

@@ -59,11 +59,6 @@ def phase_margin_deg(plant_error: float = 1.0) -> float:
     return 0.0
 
 
-def drain_s(pack_wh: float, soc_pct: float, supply_w: float) -> float:
-    """How long the board's own supply takes to empty a resting pack."""
-    return 3600 * pack_wh * soc_pct / 100 / supply_w
-
-
 def resting_s(cell: CellType, cell_w: float, from_pct: float, to_pct: float) -> float:
     """How long a cell takes to sink, by self-discharge and `cell_w` of the board's supply."""
     slice_pct, time_s = (from_pct - to_pct) / _SLICES, 0.0

@@ -11,6 +11,10 @@ from evencell_sim.world.world import World
 _SILENCE_S = 3.0
 _CLOUD_S = 90.0
 _VOLTMETER_SHARE = 0.01
+_IGNORING = (
+    "this seed's inverter takes a limit of 0 A for no limit, as some do; "
+    "inverter.ignores_zero = false makes it obey"
+)
 _IGNORING_SHARE = 0.25  # of inverters take a limit of exactly 0 A for no limit; assumed
 _FORCE_CHARGE_BITS = 0x30
 
@@ -26,6 +30,7 @@ class Inverter:
         self._error_v = error_v if table.voltage_error_v is None else table.voltage_error_v
         ignores = random.random() < _IGNORING_SHARE and not exact
         self._ignores_zero = ignores if table.ignores_zero is None else table.ignores_zero
+        self.notes = [_IGNORING] if ignores and table.ignores_zero is None else []
         self.wished_a = 0.0  # what it would do, in this sun, if the BMS allowed
         self.limits = (0.0, 0.0, 0.0)  # volts, charge and discharge amperes
         self.frames: dict[int, bytes] = {}  # the last of each kind

@@ -105,7 +105,7 @@ def _judge(name: str, seen: list[dict[str, Any]]) -> Check:
             name, None, "did not run: a cell is near a limit, or there is nothing to level"
         )
     if not (seen := [status for status in seen if status["lift_mv"]]):
-        return Check(name, None, "ran, but this board cannot measure it: use a meter")
+        return Check(name, None, "this board cannot see its current: use a meter in the cell's tap")
     cells = range(len(seen[0]["lift_mv"]))
     lift_mv, expected_ma = (
         [mean(s[key][n] for s in seen) for n in cells] for key in ("lift_mv", "balance_ma")
