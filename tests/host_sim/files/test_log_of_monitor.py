@@ -47,6 +47,6 @@ def test_a_torn_row_and_a_clock_set_back_do_not_lose_the_log(tmp_path):
     path.write_bytes(path.read_bytes()[:-50])
     for time_s in (0, 10, 20):
         write(path, time_s, 0, 3300)
-    assert np.diff(read_log(path).time_s).tolist() == [10, 0, 10]
+    assert np.diff(read_log(path).time_s).tolist() == [10, 0, 10, 10]  # only the torn row is lost
     with pytest.raises(InputError, match="runs back"):
         read_log(path, LogOptions(backward_time="refuse"))

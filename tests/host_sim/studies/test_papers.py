@@ -15,7 +15,7 @@ JOBS = [
     pytest.param(
         (paper, experiment),
         id=f"{paper}-{experiment.__name__}",
-        marks=[pytest.mark.long] * (paper == "li" or experiment.__name__ == "cycle"),
+        marks=[pytest.mark.long] * (paper != "zeng"),
     )
     for paper in PAPERS
     for experiment in experiments(paper)

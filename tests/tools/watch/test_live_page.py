@@ -15,7 +15,7 @@ from browser import PHONE, drag, is_wider_than_the_screen, opened, time_ranges
 from evencell_tools.cli import run
 from rigs import eventually, free_port, monitoring, said, served
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 NAME = "<script>alert(1)</script><img src=x>"
 LOADED = 'board = "pico-passive-12s"\nsteps = ["Discharge at 2 A for 1 hour"]\n'
 HOT = '[[fault]]\nkind = "temperature"\nvalue = 50\nat_s = 20\n'
@@ -38,7 +38,6 @@ def state(url):
     return json.loads(ask(url, "/state.json")[1])
 
 
-@pytest.mark.long
 def test_the_page_follows_a_board_through_a_fault_and_an_unplugging(tmp_path):
     number, sound, hot = free_port(), tmp_path / "sound.toml", tmp_path / "hot.toml"
     sound.write_text(LOADED)
@@ -69,7 +68,6 @@ def test_the_page_follows_a_board_through_a_fault_and_an_unplugging(tmp_path):
             assert time_ranges(page) == zoomed  # newer data leaves the reader's zoom alone
 
 
-@pytest.mark.long
 def test_96_cells_fit_a_phone_and_a_monitor_that_has_gone_shows_as_old():
     with served("large-pack") as port, monitoring(port, "--web", 0) as monitor:
         url = said(monitor, r"http://\S+")[0]

@@ -13,7 +13,7 @@ from evencell_tools.cli import run
 from mosquitto import Listener, broker
 from rigs import eventually, free_port, monitoring, said, served
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 STATE, AVAILABILITY = "evencell/shed/state", "evencell/shed/availability"
 HOT = """board = "pico-home-16s"
 steps = ["Discharge at 20 A for 1 hour"]
@@ -82,7 +82,6 @@ def test_every_cell_the_faults_and_the_energy_are_entities_of_one_device(tmp_pat
         eventually(lambda: listener.last(AVAILABILITY) == "offline")  # the last will
 
 
-@pytest.mark.long
 def test_it_outlives_its_broker_and_its_board_and_forgets_cells_that_are_gone(tmp_path):
     number, board = free_port(), free_port()
     with publishing(f"socket://127.0.0.1:{board}", number) as monitor:
@@ -112,7 +111,6 @@ def test_a_broker_that_hangs_holds_nothing_up(tmp_path):
             assert len(monitor.stdout.readlines()) == 15 and monitor.wait() == 0
 
 
-@pytest.mark.long
 def test_tls_checks_the_broker_and_the_password_comes_from_the_environment(
     tmp_path, monkeypatch, capsys
 ):
