@@ -69,7 +69,7 @@ class Planner(Policy):
         self._habit = Habit()
         self._rates_a = (0.0, 0.0, 0.0)
         self._rates_ms = 0
-        self._working = False
+        self._working = self._has_worked = False
         self._aiming = 0  # the way of the end that we are preparing for
 
     def decide(self, view: View) -> list[float]:
@@ -109,7 +109,13 @@ class Planner(Policy):
         nearing = low_pct == high_pct and (low_pct - now_pct) * habit.flow > 0
         nearing = nearing and habit.limited(habit.flow)
         # But between cells of one size, what is left to find is mostly the error of their curves.
-        is_matched = converter.selects and max(larger) - min(larger) < _MATCHED_SHARE
+        # Once we have moved charge between them, our own errors are there to be found too.
+        is_matched = (
+            converter.selects
+            and view.span == 1
+            and not self._has_worked
+            and max(larger) - min(larger) < _MATCHED_SHARE
+        )
         nearing = nearing and not is_matched
         # And work that was surely needed is carried through, if no cycle will undo it.
         finishing = self._working and not habit.heading
@@ -139,7 +145,7 @@ class Planner(Policy):
         if not converter.selects:
             want = [float(self._levelling_helps(view, excess))] * units
         elif self._working:
-            want = self._choose(view, excess, doubt)
+            want, self._has_worked = self._choose(view, excess, doubt), True
         self.left_s = (
             round(3600 * self._hours(view, excess)) if any(want) and converter.selects else -1
         )
