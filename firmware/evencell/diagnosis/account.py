@@ -8,6 +8,7 @@ _MOST_MOVE = 2.2  # one of half the capacity, or a weak one on a strong converte
 _LEAST_MOVE = 0.7  # a large one on a feeble converter
 _LEAST_SHARE = 0.5  # a sound cell's move, over that of weak neighbours
 _BALANCING_SHARE = 0.15  # of all that the balancer moved, whose losses we know poorly
+_STEP_GAIN = 2  # a fall shows this much larger in the first cell to cross a step between plateaus
 _STUCK_PCT_H = 4.0  # only a converter drains a cell at over C/25
 
 
@@ -42,7 +43,7 @@ class Account:
         if self._one_rest:  # a curve's error cancels only between places that are equally steep
             allowed += abs(start.curve_pct(worst) - now.curve_pct(worst))
             # A plateau hides how far the board's own draw has taken a small pack; the count does not.
-            fallen_pct = min(typical_pct, now.passed_pct - start.passed_pct)
+            fallen_pct = min(typical_pct, _STEP_GAIN * (now.passed_pct - start.passed_pct))
         allowed += max((1 - _MOST_MOVE) * fallen_pct, (1 - _LEAST_SHARE) * typical_pct)
         balancing_pct = now.balancing_pct - start.balancing_pct
         winding_pct = self._winding_pct_h * (now.time_s - start.time_s) / 3600

@@ -53,3 +53,9 @@ def test_a_charger_that_obeys_only_the_voltage_is_not_left_stalled_by_the_trim()
 @pytest.mark.long
 def test_a_weak_cell_that_filled_unexpectedly_is_not_drained_in_the_next_discharge():
     assert live((10188, None)).share_pct > 97
+
+
+@pytest.mark.long
+def test_a_weak_lfp_cell_that_the_boards_own_draw_takes_down_a_step_first_is_no_leak():
+    result = simulate(draw_life(11024), repeat=7)
+    assert result.violations == result.outages == []
