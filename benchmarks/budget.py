@@ -18,7 +18,7 @@ from dataclasses import replace
 from typing import Any
 
 from evencell_hal.link import frame
-from evencell_sim import InputError, load_scenario, simulate
+from evencell_sim import InputError, LinkError, load_scenario, simulate
 from evencell_sim.builder.scenario import Scenario
 from evencell_sim.files.board import load_board
 from evencell_sim.files.catalog import shipped
@@ -88,7 +88,10 @@ def measure(job: tuple[str, str, argparse.Namespace]) -> dict[str, Any]:
             board.mcu.write(frame(0, 'SET {"restart_s":59}'))
         done.add(steps_done)
 
-    result = simulate(scenario, target=target, progress=progress)
+    try:
+        result = simulate(scenario, target=target, progress=progress)
+    except LinkError as error:  # as when the heap runs out
+        return {"failure": f"after {board.mcu.time_s:.0f} s, {error}"}
     if result.violations or not result.status["balance_ma"] or "instead" in str(board.notes):
         raise RuntimeError(f"{name} was not balancing soundly: {result.violations}{board.notes}")
     heaps = [heap for time_s, heap in meter.heaps if time_s > meter.first_fed_s]
@@ -149,6 +152,10 @@ if __name__ == "__main__":
         parser.error("give the image of each board's microcontroller with --uf2 or --dfu")
     jobs, missed = [(images[load_board(n).file.mcu], n, arguments) for n in boards], False
     for name, figures in zip(boards, in_parallel(measure, jobs), strict=True):
+        if "failure" in figures:
+            print(name, "FAILED", figures["failure"], flush=True)
+            missed = True
+            continue
         where, over = figures.pop("where"), misses(name, figures)
         print(name, json.dumps(figures), "OVER: " + ", ".join(over) if over else "within budget")
         print(f"  in % of the time: {where}", flush=True)
