@@ -20,6 +20,11 @@ _SHORT_PCT_H = 0.3  # a slower loss makes no heat to speak of, and is only warne
 # A suspicion lapses unless it is found again within so many times as long, and so long at least.
 _LAPSE_FACTOR = const(3)
 _LEAST_LAPSE_S = const(21600)
+# A suspicion may be wrong, and the board's own drain would ruin a pack that is never charged. So one
+# that is nearly empty may take a little, while no cell holds enough to feed a fire.
+_RESERVE_PCT = const(20)
+_FULLEST_SHARE = const(3)  # of the emptiest cell's limit: a cell of half the capacity is no further
+_TOPPED_UP_PCT = const(25)
 
 
 class Ledger:
@@ -37,7 +42,7 @@ class Ledger:
             self._winding_pct_h = 0.0
         self._accounts: list[Account] = []  # the long one, then that of this rest
         self._stock: Stock | None = None  # while it is being filled
-        self._rest_ms = self._tallied_s = 0
+        self._rest_ms = self._tallied_s = self._reported = 0
         self.verdict: list[int] = []  # its level, its cell, and the time at which it lapses
 
     def clear(self) -> None:
@@ -49,12 +54,18 @@ class Ledger:
     def adopt(self, verdict: list[int]) -> None:
         self.verdict = verdict
         level, cell, _ = verdict or (0, 0, 0)
+        if level == PROVEN and self._estimator.ready:
+            socs = self._estimator.soc_pct()
+            most_pct = _TOPPED_UP_PCT if self._reported == SUSPECTED else _RESERVE_PCT
+            if min(socs) < most_pct and max(socs) < _FULLEST_SHARE * most_pct:
+                level = SUSPECTED
+        self._reported = level
         self._protection.warn("cell_leak", level, cell)
 
     def check(self, elapsed_ms: int) -> None:
         estimator, readings = self._estimator, self._estimator.readings
-        if self.verdict and self.verdict[2] < estimator.events.time_s:
-            self.adopt([])
+        if self.verdict:
+            self.adopt(self.verdict if self.verdict[2] >= estimator.events.time_s else [])
         if abs(readings.pack_ma) * _REST_HOURS < estimator.cell.capacity_mah:
             self._rest_ms += elapsed_ms
         elif self._rest_ms or len(self._accounts) > 1:

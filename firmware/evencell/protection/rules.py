@@ -30,6 +30,7 @@ from evencell.rule import (
     RETRIES,
     RETRIES_COUNTED,
     SETTLES,
+    SUSPECTED,
     TRIPPED,
     Rule,
 )
@@ -333,7 +334,7 @@ def default_rules(config: Json) -> list[Rule]:
         Rule(
             "cell_leak",
             means="keeps losing charge; it may have a soft short: inspect it",
-            levels=REPORTED,
+            levels=(0, SUSPECTED, SUSPECTED),
             bars=CHARGE | DRAW | FEED,
         ),
         Rule(

@@ -26,6 +26,10 @@ def facts(config: dict[str, Any]) -> dict[str, str]:
     if config.get("lean"):
         known["._packs"] = known[".is_waiting"] = known["._is_behind"] = False
         known["._is_calm"] = False
+    if not config.get("advice", True):
+        known["self._capacities"] = known["self._links"] = None
+        for module in ("capacities", "links"):
+            known[f"load('evencell.diagnosis.{module}')"] = None
     if "memory" not in hardware:
         known["board.memory"] = None
     if hardware["monitor"] == "ltc6811":

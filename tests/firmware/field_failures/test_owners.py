@@ -109,6 +109,23 @@ def test_a_leak_that_ends_no_longer_bars_the_charge():
     assert first(result, "cell_leak", "trip")["cell"] == 4 and result.steps[1]["ended_by"] == "time"
 
 
+def test_a_pack_that_is_suspected_of_a_leak_takes_enough_charge_to_live_and_no_more():
+    fault = {"kind": "soft-short", "cell": 4, "value": 0.03, "for_s": 9000}
+    steps = ["Rest for 3 hours", "Discharge at 2 A for 2 hours", "Charge at 1 A for 3 hours"]
+    result = simulate("demo", steps=steps, step_s=30, pack={"soc_pct": 75}, fault=[fault])
+    assert [step["ended_by"] for step in result.steps] == ["time", "bms", "bms"]
+    assert 20 < min(result.soc_pct) < 35 and ["cell_leak", "trip", 4] in result.status["faults"]
+
+
+def test_a_cell_that_goes_on_leaking_does_not_have_the_others_filled_around_it():
+    fault = {"kind": "soft-short", "cell": 4, "value": 0.03}
+    steps = ["Rest for 4 hours", "Charge at 1 A for 1 minute"]
+    pack = {"soc_pct": [85, 85, 85, 25, 85, 85]}
+    keys = {"step_s": 30, "pack": pack, "fault": [fault], "settings": {"balancing": False}}
+    result = simulate("demo", steps=steps, **keys)
+    assert result.soc_pct[3] < 15 and result.steps[1]["ended_by"] == "bms"
+
+
 def test_a_leak_still_bars_the_charge_after_a_reset():
     faults = [{"kind": "soft-short", "cell": 4, "value": 0.03}, {"kind": "reset", "at_s": 14000}]
     steps = ["Rest for 4 hours", "Charge at 1 A for 1 minute"]
