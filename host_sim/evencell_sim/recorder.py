@@ -1,6 +1,7 @@
 """Fills in a run's result as it goes."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 from evencell.protection.rules import default_rules
@@ -21,6 +22,7 @@ from evencell_sim.world.world import World
 
 # Whether each of an equaliser's phases keeps the charger off.
 _EQUALISER_HOLDS = {"bulk": False, "equalise": True, "trickle": True, "stopped": True}
+_LIKELY_CAPACITY_SHARES = (0.3, 1.5)  # of the nominal: from a worn-out cell to an underrated one
 
 
 class Recorder:
@@ -33,7 +35,7 @@ class Recorder:
         self._traced_s = 0.0
         self._closeups, self._harms = Closeups(world), 0
         self._balance_as = [0.0] * scenario.board.cells
-        self._balance_a, self._balanced_s = world.balance_a, 0.0  # not yet counted in that
+        self._balance_a, self._uncounted_s = world.balance_a, 0.0  # not yet counted in that
         self._estimate: list[float] | None = None
         self._heater_s = self._heater_wh = 0.0
         self._kept: Counter[tuple[str, str]] = Counter()  # events, by name and state
@@ -98,7 +100,7 @@ class Recorder:
             result.cell_v_max = world.high_v
         if world.balance_a is not self._balance_a:
             self._count_balancing()
-        self._balanced_s += step_s
+        self._uncounted_s += step_s
         if heater_w := world.cells[0].heater_w:  # every cell has the same share
             self._heater_s += step_s
             self._heater_wh += heater_w * len(world.cells) * step_s / 3600
@@ -112,9 +114,9 @@ class Recorder:
 
     def _count_balancing(self) -> None:
         """The world keeps one list for as long as the currents stay the same."""
-        time_s, pairs = self._balanced_s, zip(self._balance_as, self._balance_a, strict=True)
+        time_s, pairs = self._uncounted_s, zip(self._balance_as, self._balance_a, strict=True)
         self._balance_as = [charge_as + amps * time_s for charge_as, amps in pairs]
-        self._balance_a, self._balanced_s = self.world.balance_a, 0.0
+        self._balance_a, self._uncounted_s = self.world.balance_a, 0.0
 
     def record(self) -> None:
         world = self.world
@@ -154,20 +156,23 @@ class Recorder:
         }
         result.heater = {"on_s": round(self._heater_s, 3), "used_wh": self._heater_wh}
         result.violations = list(world.violations.found.values())
-        result.notes = [
-            note for profile in self.scenario.profiles.values() for note in profile.notes
-        ]
-        result.notes += [*self.scenario.firmware.notes, *self.target.notes, *self.scenario.doubts()]
+        result.target_notes = list(self.target.notes)
+        result.pins_were_watched = self.target.run_share is not None
+        result.notes = list(self._notes())
+        result.trace = self._closeups.merged(self._trace.rows)
+        return result
+
+    def _notes(self) -> Iterator[str]:
+        scenario, result = self.scenario, self.result
+        for profile in scenario.profiles.values():
+            yield from profile.notes
+        yield from (*scenario.firmware.notes, *result.target_notes, *scenario.doubts())
         if result.steps[-1]["ended_by"] == "balanced" and result.spread_pct > 2 * BALANCED_PCT:
-            why = status["activity"] or "it has no more to do"
-            result.notes.append(
-                f"the policy stopped with the cells {result.spread_pct:.1f} points apart: {why}"
-            )
-        nominal_ah = self.scenario.cell.capacity_ah
-        if any(not 0.3 <= cell.capacity_ah / nominal_ah <= 1.5 for cell in world.cells):
-            result.notes.append(
+            why = result.status["activity"] or "it has no more to do"
+            yield f"the policy stopped with the cells {result.spread_pct:.1f} points apart: {why}"
+        nominal_ah, (least, most) = scenario.cell.capacity_ah, _LIKELY_CAPACITY_SHARES
+        if any(not least <= true_ah / nominal_ah <= most for true_ah in result.capacity_ah):
+            yield (
                 f"pack.capacity_ah is far from the {nominal_ah:g} Ah that the firmware is told; "
                 "check its unit, or set pack.nominal_ah"
             )
-        result.trace = self._closeups.merged(self._trace.rows)
-        return result

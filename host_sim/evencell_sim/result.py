@@ -7,6 +7,7 @@ SUMMARY_FORMAT = 1
 MAX_EVENTS = 2000
 BALANCED_PCT = 1.0  # the true spread that counts as balanced
 _MAX_ROWS = 3000
+_NOT_IN_SUMMARY = ("trace", "status", "target_notes", "pins_were_watched")
 
 # How much an event matters. Where there is no room for all, the higher numbers give way.
 FAULT, WARNING, ROUTINE = range(3)
@@ -48,7 +49,7 @@ class Trace:
 
 @dataclass
 class Result:
-    """All fields but `trace` and `status` are the keys of `evencell sim --json`."""
+    """All fields but those of `_NOT_IN_SUMMARY` are the keys of `evencell sim --json`."""
 
     scenario: str
     board: str
@@ -77,6 +78,8 @@ class Result:
     unserved: dict[str, float] = field(default_factory=dict)  # load_s, charge_s, refused_steps
     heater: dict[str, float] = field(default_factory=dict)  # on_s, used_wh
     capacity_ah: list[float] = field(default_factory=list)  # each cell's true one
+    target_notes: list[str] = field(default_factory=list, repr=False)  # its share of `notes`
+    pins_were_watched: bool = field(default=False, repr=False)  # as on an emulated board
 
     @property
     def spread_pct(self) -> float:
@@ -84,5 +87,5 @@ class Result:
         return max(self.soc_pct) - min(self.soc_pct)
 
     def summary(self) -> dict[str, Any]:
-        keys = [key for key in self.__dataclass_fields__ if key not in ("trace", "status")]
+        keys = [key for key in self.__dataclass_fields__ if key not in _NOT_IN_SUMMARY]
         return {"format": SUMMARY_FORMAT} | {key: getattr(self, key) for key in keys}

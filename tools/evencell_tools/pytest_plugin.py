@@ -12,7 +12,7 @@ import pytest
 if TYPE_CHECKING:
     from evencell_sim.result import Result
 
-_EVENTS = 24
+_EVENTS = 24  # the most that a failed test shows
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ class Bench:
             result = simulate(scenario, drive_pins=self.drive_pins, **where | changes)
         except InputError as error:
             raise error.with_traceback(None) from None
-        for note in result.notes:
-            if "lock-step" in note:
+        if result.target == "emulator" and not result.pins_were_watched:  # it ran in lock-step
+            for note in result.target_notes:
                 warnings.warn(note, stacklevel=2)
         if self.tell:
             events = [f"{at:>10}  {words}" for at, words in summary.event_rows(result, _EVENTS)[1]]

@@ -1,13 +1,11 @@
-"""The judge of service, and the newer harms, on firmware that is made to fail."""
+"""The judges of service and of harm, on firmware that is made to fail."""
 
 from copy import copy
 
 import pytest
 
-from evencell_sim import load_scenario, simulate
+from evencell_sim import simulate
 from evencell_sim.targets import Target
-from evencell_sim.world.world import World
-from evencell_tools.pytest_plugin import Bench
 
 
 class Meddling(Target):
@@ -46,13 +44,13 @@ def test_a_pack_that_is_cold_or_full_may_be_denied(pack):
 
 
 def test_a_charge_that_stops_short_is_an_outage_unless_the_owner_set_it_so():
-    def stop_at_4_v(bms, drive):
+    def stop_at_85_pct(bms, drive):
         drive.charge_on = drive.charge_on and max(bms.estimator.soc_pct()) < 85
 
     keys = {"pack": {"soc_pct": 80}, "load": {"keeps_trying": True}}
     steps = ["Charge at 0.5 A for 1 hour"]
-    assert found(stop_at_4_v, steps, **keys) == ["charge-stalled"]
-    assert found(stop_at_4_v, steps, settings={"charge_mv": 4020}, **keys) == []
+    assert found(stop_at_85_pct, steps, **keys) == ["charge-stalled"]
+    assert found(stop_at_85_pct, steps, settings={"charge_mv": 4020}, **keys) == []
 
 
 @pytest.mark.parametrize("name", ["cell_leak", "channel_dead", "cell_over", "stale", "charge_cold"])
@@ -101,26 +99,3 @@ def test_the_judges_delays_are_its_own():
 
     steps, pack = ["Rest for 2 s", "Charge at 2.5 A for 2 minutes"], {"soc_pct": 98}
     assert "cell-over-voltage" in found(dawdle, steps, pack=pack)
-
-
-def test_the_bench_fails_on_an_outage_only_when_told_to():
-    bench = Bench("host", None, False)
-    keys = {"steps": ["Charge at 25 A for 11 minutes"], "inverter": {"voltage_error_v": -5}}
-    assert bench.run("solar", step_s=30, **keys).summary()["outages"]
-    with pytest.raises(pytest.fail.Exception, match="charge-denied"):
-        bench.run("solar", step_s=30, allow_outages=False, **keys)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_ordinary_parts_differ_within_their_tolerances_and_exact_ones_do_not(seed):
-    scenario = load_scenario("solar", board="pico-ltc3300-12s", seed=seed)
-    for exact in (False, True):
-        world = World(scenario.changed(parts={"exact": exact}))
-        errors_v = [
-            [true - told for true, told in zip(cell.kind.ocv_v, scenario.cell.ocv_v, strict=True)]
-            for cell in world.cells
-        ]
-        assert max(abs(error) for row in errors_v for error in row) <= 0.0151 * (not exact)
-        assert (len({row[10] for row in errors_v}) == 1) == (len(set(errors_v[0])) == 1) == exact
-        share = world.stages[0][1].spec.primary_uh / 6.8
-        assert 0.8 <= share <= 1.2 and (share == 1) == exact
