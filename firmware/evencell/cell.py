@@ -21,9 +21,8 @@ class Cell:
         self.full_mv: int = spec["full_mv"]
         self.empty_mv: int = spec["empty_mv"]
         self.error_mv: float = spec["model_error_mv"]
-        self.doubt: float = spec.get(
-            "doubt", 1.0
-        )  # from 0, for a file fitted to drive cycles, to 1
+        # From 0, for a file fitted to drive cycles, to 1.
+        self.doubt: float = spec.get("doubt", 1.0)
         self.capacity_doubt: float = spec.get("capacity_doubt", _RATING_DOUBT)
         self.size = self.full_mv / _USUAL_MV  # for errors that grow with a module's cells
         self.tau_s: list[float] = spec["tau_s"]

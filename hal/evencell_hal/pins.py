@@ -21,9 +21,8 @@ class Pins(Board):
     sees_cells = False  # noted by a bench run, which must then drive nothing
 
     def __init__(self, port: Any, spec: Json, config: Json) -> None:
-        names = (
-            ("charge", "discharge", "precharge") if "charge" in spec else ()
-        )  # or a chip has them
+        # Without these pins, a chip drives the switches.
+        names = ("charge", "discharge", "precharge") if "charge" in spec else ()
         self._switches = [port.pin(spec[name]) for name in names]
         self._supply_off, self._heater = [
             port.pin(spec[name]) if name in spec else None for name in ("supply_off", "heater")

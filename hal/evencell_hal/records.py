@@ -26,9 +26,8 @@ class Sample:
     """One scan. Temperatures are in tenths of a degree Celsius."""
 
     tripped = 0
-    can_heard: "bool | None" = (
-        None  # whether the last CAN frames were acknowledged, if any were sent
-    )
+    # Whether the last CAN frames were acknowledged, if any were sent.
+    can_heard: "bool | None" = None
 
     def __init__(self, cells: int, thermistors: int, outputs: int) -> None:
         self.cell_mv = [0] * cells  # with the balancer paused

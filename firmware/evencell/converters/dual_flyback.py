@@ -3,7 +3,7 @@
 from math import sqrt
 
 from evencell.converters import Converter, u16
-from evencell.converters.flyback import LEAST_CORE, reset_duty, transfer
+from evencell.converters.flyback import DROP_SHARE, LEAST_CORE, LEAST_DUTY, reset_duty, transfer
 from evencell.view import View
 from evencell_hal.compat import const
 from evencell_hal.records import Gates
@@ -13,6 +13,7 @@ _Q1 = const(1)
 _Q2 = const(2)
 _Q3_Q6 = const(0b100100)
 _Q4_Q5 = const(0b011000)
+_PATH_SWITCHES = const(5)  # in a cell's path: its two, the pair for its polarity, and Q2
 
 
 def _access(index: int) -> int:
@@ -54,7 +55,7 @@ class DualFlyback(Converter):
         duty = min(duty, view.discharge_room_ma / 1000 / drawn_a)
         duty = min(duty, view.charge_room_ma / 1000 / fed_a)
         duty = min(duty, LEAST_CORE * spec["peak_a"] / max(drawn_a, fed_a))
-        if duty < 0.05:
+        if duty < LEAST_DUTY:
             return [0.0] * self.units
 
         collect = (_Q2 | _access(strong) if give else 0) | (_Q1 if take else 0)
@@ -63,7 +64,7 @@ class DualFlyback(Converter):
             freq_hz, collect, u16(duty), spec["dead_ns"], release, u16(1 - duty - 2 * dead)
         )
 
-        path_ohm = 5 * spec["switch_ohm"] + spec["cell_winding_ohm"]
+        path_ohm = _PATH_SWITCHES * spec["switch_ohm"] + spec["cell_winding_ohm"]
         stack_a = -bin(collect | release).count("1") * spec["driver_w"] / pack_v
         given_a = taken_a = 0.0
         if give:
@@ -72,7 +73,7 @@ class DualFlyback(Converter):
             )
             stack_a += returned_a
         if take:
-            drop_v = diode_v + path_ohm * pack_v * duty / pack_ohm * turns * 0.6
+            drop_v = diode_v + path_ohm * pack_v * duty / pack_ohm * turns * DROP_SHARE
             supplied_a, taken_a = transfer(
                 pack_v, weak_v, duty, pack_ohm, spec["pack_winding_ohm"], drop_v
             )

@@ -3,6 +3,8 @@
 from evencell.converters import RESET_MARGIN
 
 LEAST_CORE = 0.8  # of its stated inductance, which makes a peak current that much higher
+LEAST_DUTY = 0.05  # under this, the gate drivers take more than is moved
+DROP_SHARE = 0.6  # of a falling ramp's peak: the current at which its resistive drop is taken
 
 
 def reset_duty(in_v: float, reflected_v: float, spare: float = 0.0) -> float:

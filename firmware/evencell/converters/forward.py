@@ -5,11 +5,13 @@ from math import asin, pi, sqrt
 from evencell.converters import Converter, u16
 from evencell.settings import Settings
 from evencell.view import View
-from evencell_hal.compat import Json
+from evencell_hal.compat import Json, const
 from evencell_hal.records import Gates
 
 _WINDOW_MARGIN = 0.02  # the body diodes' drop and the parts' tolerances move the window's edges
 _CORE_STRESS = 1.15  # a MOSFET's peak with a core of a fifth less inductance, over the nominal
+_RATED_MA_PER_A = const(850)  # 15 % under the rating, for windings that differ
+_ROUNDS = const(20)  # the equation converges in far fewer
 
 
 class Forward(Converter):
@@ -23,7 +25,7 @@ class Forward(Converter):
             1 / spec["freq_hz"] / sqrt(spec["magnetising_uh"] * spec["snubber_nf"] * units * 1e-15)
         )
         swing = (angle - pi) / 2  # the square root of lambda squared less one
-        for _ in range(20):
+        for _ in range(_ROUNDS):
             swing = (angle - pi) / 2 - asin(1 / sqrt(1 + swing * swing))
         self._most_mv = 1000 * spec["switch_rating_v"] / (_CORE_STRESS * (swing + 1))
         self.lowest_duty = swing / angle + 2 * _WINDOW_MARGIN
@@ -41,7 +43,7 @@ class Forward(Converter):
         # Eq. 7, as R_E = fixed + switched / duty.
         switched_ohm = spec["filter_ohm"] + spec["winding_ohm"] + spec["switch_ohm"]
         fixed_ohm = spec["line_ohm"] - spec["filter_ohm"] + view.series_ohm
-        rated_ma = 850 * spec["max_a"]
+        rated_ma = _RATED_MA_PER_A * spec["max_a"]
         least_ohm = max(
             (max(unit_mv) - mean_mv) / max(1, min(rated_ma, view.discharge_room_ma)),
             (mean_mv - min(unit_mv)) / max(1, min(rated_ma, view.charge_room_ma)),

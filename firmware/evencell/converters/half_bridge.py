@@ -18,6 +18,21 @@ _SOFT_START = 0.25  # of the way up, each tick; then the loop closes and its ref
 _RESISTANCE_SPREAD = 0.5  # between cells near empty, where it climbs
 _BOTH = const(3)
 
+# The reference, as a share of the full output.
+_LEAST_SHARE = 0.05  # under this, the gate drivers take more than is moved
+_FIRST_SHARE = 0.4  # of the target, while the loop is still open
+_RISE_SHARE = 0.1  # each tick after that
+_CEILING_SHARE = 0.65  # of the rating: parts that differ from their file stay inside it
+_DEAD_SHARE = 0.9  # of the reference: with so much of it missing, nothing flows
+
+# What the cells give, over what an ideal bridge would take.
+_INPUT_GAIN = 1.06  # for its losses
+_ROOM_MARGIN = 1.3  # for those, and for the other cell's back current
+_ALONE_GAIN = 2.04  # one cell alone gives both shares, and loses a little more
+_BACK_COST = 1.2  # a back current passes a body diode, whose drop is a fifth of a cell's voltage
+_DROPS_V = const(1)  # in the output's diode and filter
+_WHOLE_CREDIT = 0.999  # 1, but for rounding
+
 
 class Loop:
     """One bridge. Each way of driving it (lower, upper, both) has its own integrator."""
@@ -43,7 +58,7 @@ class HalfBridge(Converter):
         return unit // 2
 
     def rates_a(self, view: View) -> tuple[float, float, float]:
-        return 1.06 * self.units * self.spec["output_a"], 0.0, self.spec["output_a"]
+        return _INPUT_GAIN * self.units * self.spec["output_a"], 0.0, self.spec["output_a"]
 
     def stop(self) -> None:
         for loop in self.loops:
@@ -52,19 +67,23 @@ class HalfBridge(Converter):
     def drive(self, want: list[float], view: View, gates: list[Gates]) -> list[float]:
         spec, amps, stack_a = self.spec, [0.0] * self.units, 0.0
         stack_v = sum(view.unit_mv) / 1000
-        most_a = min(view.charge_room_ma / self.channels, view.discharge_room_ma / self.units / 1.3)
+        most_a = min(
+            view.charge_room_ma / self.channels, view.discharge_room_ma / self.units / _ROOM_MARGIN
+        )
         most_a = min(most_a, 1000 * (spec["max_output_a"] - self._surge_a(view)))
         for pair, loop in enumerate(self.loops):
             low, high = max(0.0, -want[2 * pair]), max(0.0, -want[2 * pair + 1])
             target_a = min(spec["output_a"] * max(low, high), most_a / 1000)
-            if target_a < 0.05 * spec["output_a"]:
+            if target_a < _LEAST_SHARE * spec["output_a"]:
                 loop.stop()
                 continue
             if loop.mask and loop.started >= 1:
                 loop.error_a[loop.mask] = loop.reference_a - view.output_ma[pair] / 1000
             loop.started = min(1.0, loop.started + _SOFT_START)
-            risen_a = loop.reference_a + 0.1 * spec["output_a"] if loop.started >= 1 else 0.0
-            loop.reference_a = min(target_a, max(risen_a, 0.4 * target_a))
+            risen_a = (
+                loop.reference_a + _RISE_SHARE * spec["output_a"] if loop.started >= 1 else 0.0
+            )
+            loop.reference_a = min(target_a, max(risen_a, _FIRST_SHARE * target_a))
             cell_v = view.unit_mv[2 * pair] / 1000, view.unit_mv[2 * pair + 1] / 1000
             loop.mask = self._choose(loop, low, high, cell_v[0], stack_v)
             drive_v, out_a = self._regulate(loop, cell_v, stack_v, view.series_ohm)
@@ -79,7 +98,7 @@ class HalfBridge(Converter):
                 gates[pair].set(spec["freq_hz"], loop.mask, u16(duties[side]))
                 back_a = self._back_a(cell_v[side], stack_v)
                 amps[2 * pair + side] = (
-                    -2 * spec["turns_ratio"] * duties[side] * out_a - 1.2 * back_a
+                    -2 * spec["turns_ratio"] * duties[side] * out_a - _BACK_COST * back_a
                 )
                 amps[2 * pair + 1 - side] = back_a
             stack_a += out_a - spec["driver_w"] * (1 + (loop.mask == _BOTH)) / stack_v
@@ -112,11 +131,11 @@ class HalfBridge(Converter):
         """Drive both cells on just enough ticks to give the ratio that is wanted."""
         ratio = min(low, high) / max(low, high)
         if ratio:
-            each_a = loop.reference_a * (stack_v + 1) / (2 * cell_v)
+            each_a = loop.reference_a * (stack_v + _DROPS_V) / (2 * cell_v)
             back_a = self._back_a(cell_v, stack_v)
-            short_a = ratio * (2.04 * each_a + 1.2 * back_a) + back_a
+            short_a = ratio * (_ALONE_GAIN * each_a + _BACK_COST * back_a) + back_a
             loop.credit += short_a / (short_a + each_a * (1 - ratio))
-        if loop.credit >= 0.999:
+        if loop.credit >= _WHOLE_CREDIT:
             loop.credit -= 1
             return _BOTH
         return 1 if low > high else 2
@@ -139,10 +158,12 @@ class HalfBridge(Converter):
         )
         asked_v *= 0.5 + 0.5 * loop.started
         # The ceiling needs no feedback, so a stalled loop or a dead sensor cannot pass the rating.
-        ceiling_v = idle_v + 0.65 * spec["max_output_a"] * board_ohm
+        ceiling_v = idle_v + _CEILING_SHARE * spec["max_output_a"] * board_ohm
         drive_v = clamp(asked_v, idle_v / 2, min(ceiling_v, spec["duty"] * turns * min(cell_v)))
         loop.pinned[mask] = (asked_v > drive_v) - (asked_v < drive_v)
-        if error_a > 0.9 * loop.reference_a:  # nothing at all: let the channel check see that
+        if (
+            error_a > _DEAD_SHARE * loop.reference_a
+        ):  # nothing at all: let the channel check see that
             return drive_v, loop.reference_a
         return drive_v, max(
             0.0, loop.reference_a * loop.started**2 - error_a * (1 if loop.pinned[mask] else 0.5)

@@ -12,6 +12,11 @@ from evencell_hal.records import FULL_U16, Gates
 
 _CHIP_CELLS = const(6)
 _TIMING_MARGIN_MV = const(20)  # over a board's least voltage: the monitor's error, and a drift
+# In mA for each ampere of a channel's peak.
+_MEAN_MA = const(500)  # the most that a ramp from zero can average
+_DROP_MA = const(600)  # where the resistive drop of such a ramp is taken
+_MOST_MA = const(1500)  # a cell's own channel and two chips' secondaries, each at that mean
+_CONDUCTING_SHARE = 0.8  # of the period, at most, in which the cell carries the ramp
 
 
 class Ltc3300(Converter):
@@ -26,8 +31,7 @@ class Ltc3300(Converter):
         self.channels = (self._chips + 1) // 2
         # Chip k has the cells from ends[k] to ends[k + 1], and reaches those up to ends[k + 2].
         self._ends = run_ends(units, self._chips) + [units]
-        # A cell's own channel carries under half the peak, and two chips' secondaries as much each.
-        self._most_ma = int(1500 * spec["peak_a"])
+        self._most_ma = int(_MOST_MA * spec["peak_a"])
         least_v = spec.get("least_cell_v")
         self._least_mv = 1000 * least_v + _TIMING_MARGIN_MV if least_v else 0
 
@@ -40,18 +44,17 @@ class Ltc3300(Converter):
     def tolerates(self, view: View) -> bool:
         if min(view.charge_room_ma, view.discharge_room_ma) < self._most_ma:
             return False
-        sag_mv = 500 * self.spec["peak_a"] * view.series_ohm if self._least_mv else 0
+        sag_mv = _MEAN_MA * self.spec["peak_a"] * view.series_ohm if self._least_mv else 0
         return bool(min(view.unit_mv) - sag_mv >= self._least_mv)
 
     def drive(self, want: list[float], view: View, gates: list[Gates]) -> list[float]:
         spec, values, ends = self.spec, self.settings.values, self._ends
         amps, peak_a = [0.0] * self.units, spec["peak_a"]
-        sag_mv = 500 * peak_a * view.series_ohm
-        drop_mv = 600 * peak_a * spec["primary_ohm"] + 0.8 * sag_mv
+        sag_mv = _MEAN_MA * peak_a * view.series_ohm
+        drop_mv = _DROP_MA * peak_a * spec["primary_ohm"] + _CONDUCTING_SHARE * sag_mv
         # For each chip: what its secondaries carry, and its cells' largest own currents each way.
-        stack_a = [0.0] * (
-            self._chips + 1
-        )  # the spare last one stands for the chip below the first
+        # The spare last one stands for the chip below the first.
+        stack_a = [0.0] * (self._chips + 1)
         own_a = [[0.0, 0.0] for _ in stack_a]
         for chip in range(self._chips):
             stack_mv, pair = sum(view.unit_mv[ends[chip] : ends[chip + 2]]), gates[chip // 2]

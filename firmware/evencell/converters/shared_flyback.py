@@ -3,7 +3,7 @@
 from math import sqrt
 
 from evencell.converters import Converter, u16
-from evencell.converters.flyback import LEAST_CORE, reset_duty, transfer
+from evencell.converters.flyback import DROP_SHARE, LEAST_CORE, LEAST_DUTY, reset_duty, transfer
 from evencell.view import View
 from evencell_hal.records import Gates
 
@@ -25,7 +25,7 @@ class SharedFlyback(Converter):
         duty = min(spec["duty"] * sqrt(effort), sqrt(2 * lm_f_ohm * most_a / cell_v))
         duty = min(duty, reset_duty(cell_v, pack_v / turns))
         duty = min(duty, LEAST_CORE * spec["peak_a"] * lm_f_ohm / cell_v)
-        if duty < 0.05:
+        if duty < LEAST_DUTY:
             return [0.0] * self.units
         gates[0].set(spec["freq_hz"], 1 << strong, u16(duty))
 
@@ -34,9 +34,9 @@ class SharedFlyback(Converter):
         extra_ohm = spec["rectifier_ohm"] if synchronous else 0.0
         path_ohm = spec["switch_ohm"] + spec["cell_winding_ohm"] + extra_ohm
         path_ohm += view.series_ohm * duty * (1 - 1 / self.units)
-        out_drop_v = drop_v + 0.6 * spec["pack_winding_ohm"] * cell_v * duty / lm_f_ohm / turns
+        winding_v = DROP_SHARE * spec["pack_winding_ohm"] * cell_v * duty / lm_f_ohm / turns
         given_a, returned_a = transfer(
-            cell_v - drop_v, pack_v, duty, lm_f_ohm, path_ohm, out_drop_v
+            cell_v - drop_v, pack_v, duty, lm_f_ohm, path_ohm, drop_v + winding_v
         )
         returned_a *= 1 - leakage * spec["clamp_v"] / max(spec["clamp_v"] - pack_v / turns, 1.0)
         amps = [returned_a - spec["driver_w"] * (1 + synchronous) / pack_v] * self.units

@@ -46,9 +46,8 @@ class StepCheck:
         if not readings.fresh:  # a step that cannot be judged still leaves the voltage relaxing
             self._earlier_ma = max(self._earlier_ma, abs(step_ma))
             return
-        if (last_ma < self._pack_ma) != (
-            step_ma < 0
-        ):  # a jolt the other way has left its drift too
+        # A jolt the other way has left its drift too.
+        if (last_ma < self._pack_ma) != (step_ma < 0):
             self._earlier_ma = max(self._earlier_ma, abs(last_ma - self._pack_ma))
         if abs(pack_ma - last_ma) * _STEADY_DIVISOR > max(abs(step_ma), least_ma):
             return

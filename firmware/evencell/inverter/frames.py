@@ -20,6 +20,7 @@ _VICTRON_PAIRS = (1, 2, 8, 7, 5, 6, 3, 4, 11)
 _MODULE_MA = const(37000)  # what an inverter allows for each Pylontech module that it is told of
 _MOST_MODULES = const(16)
 _FORCE_CHARGE = const(0x30)  # inverters differ in which of the two bits they read
+_ROUNDED_ZERO_DK = const(2737)  # 0 C, and half a kelvin to round by
 _ALL_WELL = const(0x82AAAA)  # 10 in each pair that we use
 
 
@@ -114,7 +115,7 @@ class Inverter:
         pairs = [active | bool(active) for active in self._alarms(_VICTRON_PAIRS, 2)]
         frames.append((0x35A, pack("<II", *[_ALL_WELL & ~(p << 1) | p for p in pairs])))
         if readings.fresh:
-            kelvins = [(dc + 2737) // 10 for dc in (readings.cold_dc, readings.hot_dc)]
+            kelvins = [(dc + _ROUNDED_ZERO_DK) // 10 for dc in (readings.cold_dc, readings.hot_dc)]
             frames.append((0x373, pack("<HHHH", readings.low_mv, readings.high_mv, *kelvins)))
         return frames + [(0x35E, b"evencell")]
 

@@ -3,6 +3,8 @@
 from evencell.policies import Policy
 from evencell.view import View
 
+_LEAST_EFFORT = 0.1  # the paper divides a converter's current by 10 to 1 at most
+
 
 class AboveMin(Policy):
     _last: "list[float] | None" = None
@@ -19,10 +21,10 @@ class AboveMin(Policy):
             if excess > threshold * (1 if self._last and self._last[unit] else 2):
                 want[unit] = excess
                 most[lane(unit, True)] = max(most[lane(unit, True)], excess)
-        # Cells that share a converter give in proportion, up to the paper's 10 to 1.
+        # Cells that share a converter give in proportion.
         for unit, excess in enumerate(want):
             if excess:
-                want[unit] = -max(0.1, excess / most[lane(unit, True)])
+                want[unit] = -max(_LEAST_EFFORT, excess / most[lane(unit, True)])
         self._last = want
         return want
 

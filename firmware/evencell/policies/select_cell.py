@@ -3,6 +3,8 @@
 from evencell.policies import Policy
 from evencell.view import View
 
+_START_SHARE = 1.5  # of the paper's one threshold, so that noise cannot restart us
+
 
 class SelectCell(Policy):
     _running = False
@@ -15,8 +17,7 @@ class SelectCell(Policy):
     def decide(self, view: View) -> list[float]:
         soc, values = view.soc_pct, self.settings.values
         mean, high, low = sum(soc) / len(soc), max(soc), min(soc)
-        # The paper has one threshold. Starting at 1.5 times it keeps noise from restarting us.
-        threshold = values["threshold_pct"] * (1.0 if self._running else 1.5)
+        threshold = values["threshold_pct"] * (1.0 if self._running else _START_SHARE)
         want = [0.0] * len(soc)
         if high - mean > threshold and values["cell_to_pack"]:
             want[soc.index(high)] = -1.0

@@ -10,6 +10,14 @@ _EQUAL_MV = const(30)
 _UNFILLED_PCT = const(5)
 _RELAXED_MS = const(60000)
 _LONGEST_MS = const(43200000)  # an equalisation that has not ended in 12 hours never will
+_RESTED_MS = const(10000)  # after which the modules' voltages can be compared
+_IDLE_MS = const(15000)  # longer than that, so that an uneven pack is never called balanced
+_USED_PCT = const(95)  # of the full voltage: a pack under this may be charged again
+# The effort tapers over this span, to nothing where the weakest or the fullest is so far past full.
+_TAPER_MV = const(100)
+_WEAKEST_PAST_MV = const(10)
+_FULLEST_PAST_MV = const(150)
+_LEAST_EFFORT = 0.05  # a trickle
 
 
 class Sequence:
@@ -43,11 +51,11 @@ class Sequence:
             return 0.0
         # Taper, so that the weakest arrives gently and the fullest is not driven far past.
         full_mv = view.cell.full_mv * view.span
-        room = min((full_mv + 10 - min(live_mv)) / 100, (full_mv + 150 - max(live_mv)) / 100)
-        return max(0.05, min(1.0, room))
+        room_mv = full_mv + min(_WEAKEST_PAST_MV - min(live_mv), _FULLEST_PAST_MV - max(live_mv))
+        return max(_LEAST_EFFORT, min(1.0, room_mv / _TAPER_MV))
 
     def balanced(self) -> bool:
-        return self.phase == "stopped" or (self.phase == "idle" and self._phase_ms > 15000)
+        return self.phase == "stopped" or (self.phase == "idle" and self._phase_ms > _IDLE_MS)
 
     def _next(self, view: View, low_mv: int, high_mv: int) -> str:
         phase, full_mv = self.phase, view.cell.full_mv * view.span
@@ -58,7 +66,7 @@ class Sequence:
             return "equalise" if phase == "bulk" and high_mv >= full_mv else "bulk"
         if phase == "bulk":
             return "idle"
-        if phase == "idle" and self._phase_ms > 10000 and high_mv - low_mv > 2 * _EQUAL_MV:
+        if phase == "idle" and self._phase_ms > _RESTED_MS and high_mv - low_mv > 2 * _EQUAL_MV:
             return "equalise"
         if self._policy.hold_charger and self._phase_ms > _RELAXED_MS:
             if max(view.soc_pct) < view.cell.gassing_pct - _UNFILLED_PCT:
@@ -73,6 +81,7 @@ class Sequence:
             and self._phase_ms >= 1000 * self._policy.settings.values["trickle_s"]
         ):
             return "stopped"
-        if phase == "stopped" and high_mv < full_mv * 19 // 20 and self._policy.hold_charger:
+        is_used = high_mv < full_mv * _USED_PCT // 100
+        if phase == "stopped" and is_used and self._policy.hold_charger:
             return "idle"
         return phase

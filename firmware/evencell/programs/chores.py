@@ -10,9 +10,8 @@ _BUSY_DIVISOR = const(8)  # of a tick: a slow scan or a check that took longer w
 # besides what the filters and policies will take for each cell once they have started.
 _RESERVE_BYTES = const(52000)
 _CELL_BYTES = const(900)
-_TIGHT_DIVISOR = const(
-    4
-)  # of a heap's room, if it has less; or it would be collected on every tick
+# Of a heap's room, if it has less; or it would be collected on every tick.
+_TIGHT_DIVISOR = const(4)
 _NEVER = const(-1)
 
 

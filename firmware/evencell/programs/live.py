@@ -10,6 +10,8 @@ from evencell_hal.compat import Any, Json, const, forget_setup, load
 from evencell_hal.records import BAD_CELLS
 
 _CELL_MV = const(500)  # an input with nothing on it reads less
+_LEAST_TALK_MS = const(2)  # in each tick, however late it is
+_FAREWELL_MS = const(50)  # for the last reply to leave
 
 
 class App(Console):
@@ -60,15 +62,16 @@ class App(Console):
             deadline_ms = port.ticks_add(deadline_ms, self._tick_ms)
             if chores:
                 chores.run(elapsed_ms, self._tick_ms, deadline_ms)
-            if port.ticks_diff(deadline_ms, port.ticks_ms()) < 2:  # late: do not try to catch up
-                deadline_ms = port.ticks_add(port.ticks_ms(), 2)
+            # A late tick is not made up for.
+            if port.ticks_diff(deadline_ms, port.ticks_ms()) < _LEAST_TALK_MS:
+                deadline_ms = port.ticks_add(port.ticks_ms(), _LEAST_TALK_MS)
             self._terminal.talk(deadline_ms)
         if chores:
             chores.end()
         self._board.off()
         controller.memory.save_all(self._leaving != "bench")
         watchdog.feed()
-        self._terminal.talk(port.ticks_add(port.ticks_ms(), 50))
+        self._terminal.talk(port.ticks_add(port.ticks_ms(), _FAREWELL_MS))
         if self._leaving == "maintenance":
             # An empty file, for which even a full disk has room.
             Files(port.flush_files, "", self._prepare).write("maintenance", b"")

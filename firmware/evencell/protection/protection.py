@@ -177,9 +177,8 @@ class Protection:
         if rule.ends == SETTLES and not recovered:
             recovered, wait_ms = level <= rule.trip - _SETTLED_DC, _SETTLE_MS
         if not self._readings.fresh:
-            if (
-                self._readings.blind_ms < _GLITCH_MS
-            ):  # or a noisy bus would keep a pack off for good
+            # Or a noisy bus would keep a pack off for good.
+            if self._readings.blind_ms < _GLITCH_MS:
                 return
             recovered = False
         rule.timer_ms = count_up(rule.timer_ms, elapsed_ms) if recovered else -1

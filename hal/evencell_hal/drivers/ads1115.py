@@ -12,6 +12,8 @@ _START = const(0xC3C3)  # one conversion of AIN0 against ground, 4.096 V range, 
 _CONVERSION_US = const(2400)  # with 10 % for the chip's clock
 _SUPPLY_CODE = const(26400)  # the thermistors' 3.3 V
 _UNREAD = const(-1)
+_FIRST_ADDRESS = const(0x48)
+_CODES_PCT_PER_MV = const(800)  # 8 codes to a millivolt, and the divider is in %
 
 
 class Ads1115:
@@ -37,7 +39,8 @@ class Ads1115:
             code = self._codes[index]
             if code == _UNREAD:
                 return False
-            tap_mv = (code * (index + 1) * self._divider_pct + 400) // 800
+            scaled = code * (index + 1) * self._divider_pct
+            tap_mv = (scaled + _CODES_PCT_PER_MV // 2) // _CODES_PCT_PER_MV
             cell_mv[index], below_mv = tap_mv - below_mv, tap_mv
         return True
 
@@ -60,7 +63,8 @@ class Ads1115:
 
     def _measure(self, channel: int) -> int:
         """Unless the chip is idle again with our settings, its result is an old one."""
-        address, word, config = 0x48 + channel // 4, self._word, _START | (channel & 3) << 12
+        address, word = _FIRST_ADDRESS + channel // 4, self._word
+        config = _START | (channel & 3) << 12
         word[0], word[1] = config >> 8, config & 0xFF
         self.i2c.writeto_mem(address, 1, word)
         self._sleep_us(_CONVERSION_US)

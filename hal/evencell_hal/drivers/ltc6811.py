@@ -24,7 +24,14 @@ _CONVERSION_US = const(2500)  # 2335 typical, and 6 % more at worst
 _WAKE_US = const(400)
 _READY_US = const(10)
 _OPEN_CODES = const(4000)  # 400 mV
+_LEAST_REFERENCE = const(29700)  # the second reference is 3 V: its limits and the ADC's, in codes
+_MOST_REFERENCE = const(30300)
+# The slow jobs each have a tick of their own in a round, or in each half of it.
 _ROUND_TICKS = const(20)
+_HALF_TICKS = const(10)
+_WIRES_TICK = const(2)
+_CONFIGURE_TICK = const(3)
+_TEMPERATURES_TICK = const(5)
 
 
 def _pec_table() -> "array[int]":
@@ -99,11 +106,11 @@ class Ltc6811:
     def read_rest(self, sample: Sample) -> None:
         """Temperatures twice in each round of 20 ticks, and the open-wire test once."""
         self._tick = (self._tick + 1) % _ROUND_TICKS
-        if sample.invalid & BAD_CELLS or self._tick % 10 == 3:
+        if sample.invalid & BAD_CELLS or self._tick % _HALF_TICKS == _CONFIGURE_TICK:
             self._configure()  # a brown-out or a long silence resets it
         if not sample.invalid & BAD_CELLS:
             self._has_temperatures = self._follow_temperatures(sample)
-            if self._tick == 2 or self._suspect_tap != self._open_tap:
+            if self._tick == _WIRES_TICK or self._suspect_tap != self._open_tap:
                 self._test_wires()
         sample.open_tap = self._open_tap
         if self._has_temperatures:
@@ -123,7 +130,9 @@ class Ltc6811:
 
     def _follow_temperatures(self, sample: Sample) -> bool:
         """Call on each tick. Returns whether the sample's temperatures are good."""
-        return (self._has_temperatures and self._tick % 10 != 5) or self._read_temperatures(sample)
+        return (
+            self._has_temperatures and self._tick % _HALF_TICKS != _TEMPERATURES_TICK
+        ) or self._read_temperatures(sample)
 
     def _read_gpios(self) -> bool:
         """For each chip, five inputs and then its second reference."""
@@ -133,7 +142,7 @@ class Ltc6811:
         self._sleep_us(_CONVERSION_US)
         good = self._read_codes(_RDAUXA, 6, self._codes)
         for chip in range(self._chips):  # or the ADC or its reference has drifted
-            good = good and 29700 <= self._codes[12 * chip + 5] <= 30300
+            good = good and _LEAST_REFERENCE <= self._codes[12 * chip + 5] <= _MOST_REFERENCE
         return good
 
     def _read_temperatures(self, sample: Sample) -> bool:

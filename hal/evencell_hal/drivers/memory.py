@@ -5,6 +5,7 @@ from evencell_hal.compat import Any, Json, const
 PAGE_BYTES = const(32)  # the smallest page of these EEPROMs; a write wraps round inside its page
 _POLL_US = const(1000)
 _POLLS = const(12)  # an EEPROM is silent while it writes: for 5 ms, or 10 in some makes
+_ETIMEDOUT = const(110)
 
 
 class MemoryChip:
@@ -21,7 +22,7 @@ class MemoryChip:
             try:
                 return bytes(self.i2c.readfrom_mem(self._address, start, count, addrsize=16))
             except OSError as error:
-                if error.args[0] == 110:  # ETIMEDOUT: the bus is stuck, and waiting will not help
+                if error.args[0] == _ETIMEDOUT:  # the bus is stuck, and waiting will not help
                     break
                 self._sleep_us(_POLL_US)
         raise OSError("no answer")
