@@ -1,33 +1,15 @@
-"""The CAN controller and balancer models against known frames, with no driver involved."""
+"""The CAN controller model against known frames, with no driver involved."""
 
 import pytest
 
-from evencell_sim.virtual.chips.ltc3300 import Ltc3300Chain, word
 from evencell_sim.virtual.chips.mcp2515 import Mcp2515
 
-
-class Master:
-    """A clock, and just enough of a bus master to talk to one device."""
-
-    def __init__(self, model, *arguments):
-        self.now_s = 0.0
-        self.chip = model(lambda: self.now_s, *arguments)
-
-    def send(self, *frames, then_s=0.0):
-        for frame in frames:
-            self.chip.select()
-            reply = bytes(map(self.chip.transfer, bytes.fromhex(frame)))
-            self.chip.deselect()
-        self.now_s += then_s
-        return reply
-
-    def read(self, command, count=1):
-        return self.send(command + " 00" * count)[-count:].hex(" ").upper()
+from .buses import SpiMaster
 
 
 def can_node(crystal_mhz=8, cnf="00 91 01", control="00", acknowledged=True):
     """Buffer n holds identifier n with no data."""
-    node = Master(Mcp2515, crystal_mhz * 1_000_000)
+    node = SpiMaster(Mcp2515, crystal_mhz * 1_000_000)
     node.chip.acknowledged = acknowledged
     node.send("02 28" + bytes.fromhex(cnf)[::-1].hex(), "02 0F" + control)
     node.send("40 00 00 00 00 00", "42 00 20 00 00 00", "44 00 40 00 00 00")
@@ -60,7 +42,7 @@ def test_can_frame_is_heard_only_at_500_kbit(crystal_mhz, cnf, heard):
     assert node.read("A0") == ("08" if heard else "04")
 
 
-def test_can_extended_identifier():
+def test_can_frame_carries_an_extended_identifier():
     node = can_node()
     node.send("42 C7 EA 50 E5 01 07", "82", then_s=1e-3)
     assert node.chip.sent == [(0x18FE50E5, b"\x07")]
@@ -134,84 +116,3 @@ def test_can_brown_out_drops_pending_frames():
     node.send("87")
     node.chip.brown_out()
     assert (node.read("A0"), node.read("03 0E")) == ("00", "80")
-
-
-OFF = [0] * 6
-BALANCING = [[3, 0, 0, 1, 0, 0], OFF]  # 0xC10 is 11 00 00 01 00 00
-
-
-@pytest.fixture
-def stack():
-    """Two balancers, the bottom one running the datasheet's example."""
-    master = Master(Ltc3300Chain, 2)
-    master.send("A9 00 0F C1 02", "AF")
-    return master
-
-
-@pytest.mark.parametrize("known", ["C102", "000F", "C007", "800E", "003A", "AAAA", "FFF1", "9385"])
-def test_balancer_crc_matches_known_words(known):
-    assert word(int(known[:3], 16)) == bytes.fromhex(known)
-
-
-def test_balancer_is_written_top_first_read_bottom_first_and_waits_for_execute(stack):
-    stack.send("A9 00 3A 80 0E")
-    assert stack.read("AA", 4) == "80 0E 00 3A"
-    assert stack.chip.running() == BALANCING
-    stack.send("AF")
-    assert stack.chip.running() == [[2, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 3]]
-
-
-def test_balancer_status_is_good_only_on_a_running_chip(stack):
-    assert stack.read("AC", 4) == "93 85 00 0F"
-
-
-@pytest.mark.parametrize("command", ["AE", "01"])
-def test_balancer_stops_on_odd_parity_until_execute(stack, command):
-    stack.send(command, "AC")
-    assert stack.chip.running() == [OFF, OFF]
-    stack.send("AF")
-    assert stack.chip.running() == BALANCING
-
-
-@pytest.mark.parametrize("data", ["", "C0 07", "C0 07 C0 07 C0 07", "FF FF C1 03"])
-def test_balancer_bad_write_clears_the_stored_word_only(stack, data):
-    stack.send("A9" + data)
-    assert stack.read("AA", 4) == "00 0F 00 0F"
-    assert stack.chip.running() == BALANCING
-    stack.send("AF")
-    assert stack.chip.running() == [OFF, OFF]
-
-
-def test_balancer_watchdog_is_fed_only_at_its_own_address(stack):
-    stack.now_s += 0.7
-    stack.send("AC", then_s=0.7)
-    stack.send("FF", then_s=0.04)
-    assert stack.chip.running() == BALANCING
-    stack.now_s += 0.01
-    assert stack.chip.running() == [OFF, OFF]
-
-
-@pytest.mark.parametrize(("first", "running"), [("AA", BALANCING), ("AE", [OFF, OFF])])
-def test_balancer_restarts_after_its_watchdog_unless_suspended_first(stack, first, running):
-    stack.now_s += 1.0
-    stack.send(first, "A9 00 0F 00 0F")
-    assert stack.chip.running() == running
-
-
-def test_balancer_stops_when_overheated(stack):
-    stack.chip.overheated = True
-    assert stack.chip.running() == [OFF, OFF]
-    assert stack.send("AC 00 00")[1:] == word(0x030)
-
-
-def test_balancer_read_faults(stack):
-    stack.chip.corrupt_reads = 1
-    assert [stack.read("AA", 4) for _ in range(2)] == ["C1 02 00 0E", "C1 02 00 0F"]
-    stack.chip.stuck_miso = 0
-    assert stack.read("AA", 4) == "00 00 00 00"
-
-
-def test_balancer_brown_out_forgets_the_word(stack):
-    stack.chip.brown_out()
-    stack.send("AF")
-    assert stack.chip.running() == [OFF, OFF]

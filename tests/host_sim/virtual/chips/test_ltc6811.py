@@ -1,10 +1,10 @@
-"""The chip models against published frames and worked examples, with no driver involved."""
+"""The LTC6811 model against published frames and worked examples, with no driver involved."""
 
 import pytest
 
-from evencell_sim.virtual.chips.ads1115 import Ads1115
-from evencell_sim.virtual.chips.ina2xx import Ina226, Ina228
 from evencell_sim.virtual.chips.ltc6811 import Ltc6811Chain, pec
+
+from .buses import Clock
 
 WRCFGA, RDCFGA = "00 01 3D 6E", "00 02 2B 0A"
 RDCV = ("00 04 07 C2", "00 06 9A 94", "00 08 5E 52", "00 0A C3 04")
@@ -14,18 +14,6 @@ PULL_UP, PULL_DOWN = "03 68 1C 62", "03 28 FB E8"
 DEFAULT = bytes.fromhex("F8 00 00 00 00 00 BE E2")
 REFERENCE_ON = bytes.fromhex("FC 52 17 A4 00 00 07 A0")
 SILENCE = b"\xff" * 8
-
-
-class Clock:
-    now_s = 0.0
-
-    def __call__(self):
-        return self.now_s
-
-
-@pytest.fixture
-def clock():
-    return Clock()
 
 
 class Stack:
@@ -182,99 +170,3 @@ def test_a_frozen_chain_keeps_its_results_and_a_brown_out_loses_them():
     assert stack.pulled(ADCV)[0] == 33000
     stack.chain.brown_out()
     assert stack.wake().codes()[0] == 0xFFFF
-
-
-def get(chip, register, size=2, signed=False):
-    chip.write(bytes([register]))
-    return int.from_bytes(chip.read(size), signed=signed)
-
-
-def put(chip, register, word):
-    chip.write(bytes([register]) + word.to_bytes(2))
-
-
-@pytest.mark.parametrize(
-    ("model", "calibration", "values"),
-    [
-        (Ina226, 5, {0: 0x4127, 5: 0, 0xFE: 0x5449, 0xFF: 0x2260}),
-        (Ina228, 2, {0: 0, 1: 0xFB68, 2: 0x1000, 0x3E: 0x5449, 0x3F: 0x2281}),
-    ],
-)
-def test_shunt_monitor_resets_to_its_defaults(clock, model, calibration, values):
-    chip = model(clock, lambda: 0.0, lambda: 0.0)
-    for reset in (chip.brown_out, lambda: put(chip, 0, 0x8000)):
-        put(chip, calibration, 1234)
-        reset()
-        assert {register: get(chip, register) for register in values} == values
-
-
-@pytest.mark.parametrize(("shunt_v", "code"), [(560e-6, 224), (-560e-6, -224), (0.1, 32767)])
-def test_ina226_current_is_zero_until_calibrated(clock, shunt_v, code):
-    chip = Ina226(clock, lambda: shunt_v, lambda: 12.0)
-    clock.now_s += 2.2e-3
-    assert [get(chip, register, signed=True) for register in (1, 2, 4)] == [code, 9600, 0]
-    put(chip, 5, 2048)
-    clock.now_s += 2.2e-3
-    assert get(chip, 4, signed=True) == code
-
-
-@pytest.mark.parametrize(
-    ("config", "shunt_v", "shunt", "current"),
-    [(0, 0.0972, 311040, 314572), (0x10, -0.0243, -311040, -314572), (0x10, 0.05, 524287, 524287)],
-)
-def test_ina228_scales_and_clips_in_both_ranges(clock, config, shunt_v, shunt, current):
-    chip = Ina228(clock, lambda: shunt_v, lambda: 48.0)
-    put(chip, 0, config)
-    put(chip, 2, 4050)
-    clock.now_s += 3.2e-3
-    codes = [get(chip, register, 3, signed=True) >> 4 for register in (4, 5, 7)]
-    assert codes == [shunt, 245760, current]
-
-
-@pytest.mark.parametrize(
-    ("model", "mode", "flags", "ready", "period_s", "continuous"),
-    [
-        (Ina226, (0, 0x4327), 6, 8, 4 * 2200e-6, True),
-        (Ina226, (0, 0x4123), 6, 8, 2200e-6, False),
-        (Ina228, (1, 0xFB69), 11, 2, 4 * 3156e-6, True),
-        (Ina228, (1, 0x3B68), 11, 2, 2104e-6, False),
-    ],
-)
-def test_ready_flag_rises_once_a_conversion(clock, model, mode, flags, ready, period_s, continuous):
-    chip = model(clock, lambda: 0.0, lambda: 0.0)
-
-    def ready_after(periods):
-        clock.now_s += periods * period_s
-        return bool(get(chip, flags) & ready)
-
-    clock.now_s += 1.0
-    put(chip, *mode)
-    assert [ready_after(wait) for wait in (0.99, 0.01, 0, 1)] == [False, True, False, continuous]
-    chip.frozen = True
-    assert not ready_after(5)
-
-
-def test_ads1115_keeps_the_old_result_until_a_slow_conversion_ends(clock):
-    chip = Ads1115(clock, lambda pin: 1.0)
-    assert get(chip, 1) == 0x8583
-    put(chip, 1, 0xC383)
-    clock.now_s += 1.1 / 128
-    assert (get(chip, 1), get(chip, 0)) == (0x4383, 0)
-    clock.now_s += 0.2e-3
-    assert (get(chip, 1), get(chip, 0)) == (0xC383, 8000)
-    chip.frozen = True
-    put(chip, 1, 0xC583)
-    clock.now_s += 1.0
-    assert (get(chip, 1), get(chip, 0)) == (0x4583, 8000)
-    chip.brown_out()
-    assert (get(chip, 1), get(chip, 0)) == (0x8583, 0)
-
-
-@pytest.mark.parametrize(
-    ("config", "code"), [(0xF183, 16000), (0x8583, -8000), (0xF583, 32767), (0x9B83, -32768)]
-)
-def test_ads1115_follows_mux_and_range_and_clips(clock, config, code):
-    chip = Ads1115(clock, [1.0, 1.5, 2.0, 3.0].__getitem__)
-    put(chip, 1, config)
-    clock.now_s += 0.01
-    assert get(chip, 0, signed=True) == code

@@ -1,0 +1,8 @@
+import pytest
+
+from .buses import Clock
+
+
+@pytest.fixture
+def clock():
+    return Clock()

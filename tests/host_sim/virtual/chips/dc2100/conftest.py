@@ -1,0 +1,8 @@
+import pytest
+
+from .bench import Board
+
+
+@pytest.fixture
+def board():
+    return Board()
