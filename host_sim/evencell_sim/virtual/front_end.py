@@ -6,9 +6,8 @@ from typing import Any
 
 from evencell_hal.records import BAD_BALANCER, BAD_CELLS, BAD_CURRENT, NO_TEMPERATURE_DC, Sample
 from evencell_sim.virtual.chips.bq76952 import Bq76952, Inputs
+from evencell_sim.virtual.chips.bq76952.pins import CELL_INPUTS, THERMISTOR_PINS
 
-_PINS = ("CFETOFF", "DFETOFF", "ALERT", "TS1", "TS2", "TS3", "HDQ", "DCHG", "DDSG")
-_INPUTS = 16
 _TOO_HOT_TO_BLEED_C = 95.0
 # Semitec's table for the 103AT thermistor: degrees Celsius, and ohms.
 _103AT = (
@@ -39,7 +38,7 @@ class WiredFrontEnd:
     def __init__(self, spec: dict[str, Any], sample: Sample, clock: Callable[[], float]) -> None:
         wires = spec["front_end"]
         self._inputs: list[int] = wires["inputs"]
-        self._thermistor_pins = [_PINS[index - 1] for index in wires["thermistor_pins"]]
+        self._thermistor_pins = [THERMISTOR_PINS[index - 1] for index in wires["thermistor_pins"]]
         self._shunt_ohm: float = spec["shunt_uohm"] * 1e-6
         self._sample = sample
         self.chip = Bq76952(clock, self._read, wires["crc"])
@@ -59,7 +58,7 @@ class WiredFrontEnd:
         )
 
     def _read(self) -> Inputs:
-        sample, cell_v = self._sample, [0.0] * _INPUTS
+        sample, cell_v = self._sample, [0.0] * CELL_INPUTS
         for index, cell_mv in zip(self._inputs, sample.cell_mv, strict=True):
             cell_v[index] = cell_mv / 1000 or 1e-6  # exactly 0 would be an input that is shorted
         link_v, ohms = sample.link_mv / 1000, map(_thermistor_ohm, sample.cell_dc)

@@ -17,15 +17,20 @@ from evencell_hal.records import (
 from evencell_sim.virtual.chips import I2cDevice, SpiDevice
 from evencell_sim.virtual.chips.ads1115 import Ads1115
 from evencell_sim.virtual.chips.ina2xx import Ina226, Ina228
+from evencell_sim.virtual.chips.ltc1380 import THERMISTORS
 from evencell_sim.virtual.chips.ltc3300 import Ltc3300Chain
 from evencell_sim.virtual.chips.ltc6804 import Dc2100Monitor
-from evencell_sim.virtual.chips.ltc6811 import Ltc6811Chain
+from evencell_sim.virtual.chips.ltc6811 import CELLS, GPIOS, SECOND_REFERENCE_V, Ltc6811Chain
 from evencell_sim.virtual.chips.mcp2515 import Mcp2515
 from evencell_sim.virtual.chips.memory import Eeprom, Fram
 from evencell_sim.virtual.front_end import WiredFrontEnd
 
-_THERMISTOR_OHM = 10_000
-_DC2100_INPUTS = 12
+_FRONT_END_ADDRESS, _SHUNT_ADDRESS = 0x08, 0x40
+_FIRST_OUTPUT_SHUNT_ADDRESS, _FIRST_ADS1115_ADDRESS = 0x41, 0x48
+_ADS1115_INPUTS = 4
+_THERMISTOR_OHM = 10_000  # at 25 °C, and also its pull-up
+_SUPPLY_V = 3.3  # of the thermistors that an ADS1115 reads
+_GIVING_CODES, _TAKING_CODES = (1, 2), (3,)  # of an LTC3300
 
 
 class Wiring:
@@ -49,10 +54,13 @@ class Wiring:
         )
         self.front_end = WiredFrontEnd(spec, sample, clock) if "front_end" in spec else None
         self.i2c: dict[int, I2cDevice] = (
-            {0x08: self.front_end.chip} if self.front_end else {0x40: self.current}
+            {_FRONT_END_ADDRESS: self.front_end.chip}
+            if self.front_end
+            else {_SHUNT_ADDRESS: self.current}
         )
         for index in range(len(sample.output_ma)):
-            self.i2c[0x41 + index] = Ina226(clock, self._output_reader(index), lambda: 0.0)
+            shunt = Ina226(clock, self._output_reader(index), lambda: 0.0)
+            self.i2c[_FIRST_OUTPUT_SHUNT_ADDRESS + index] = shunt
         if memory := spec.get("memory"):
             kind = Fram if memory["chip"] == "fram" else Eeprom
             self.i2c[memory["address"]] = self.memory = kind(clock, memory["size_bytes"])
@@ -66,6 +74,10 @@ class Wiring:
         self.balancers = Ltc3300Chain(clock, sum(map(len, self._pairs)))
         if "balancer_cs" in spec:
             self.spi[spec["balancer_cs"]] = self.balancers
+        self._wire_monitors(clock)
+
+    def _wire_monitors(self, clock: Callable[[], float]) -> None:
+        spec, sample = self._spec, self.sample
         self.chain: Ltc6811Chain | None = None
         self.monitors: list[Any] = []
         if spec["monitor"] == "ltc6811":
@@ -82,9 +94,10 @@ class Wiring:
             self.spi[spec["monitor_cs"]] = self.chain
             self.monitors.append(self.chain)
         elif not self.front_end:
-            for chip in range((len(sample.cell_mv) + len(sample.cell_dc)) // 4 + 1):
-                self.i2c[0x48 + chip] = Ads1115(clock, self._divider_reader(chip))
-                self.monitors.append(self.i2c[0x48 + chip])
+            for chip in range((len(sample.cell_mv) + len(sample.cell_dc)) // _ADS1115_INPUTS + 1):
+                converter = Ads1115(clock, self._divider_reader(chip))
+                self.i2c[_FIRST_ADS1115_ADDRESS + chip] = converter
+                self.monitors.append(converter)
 
     def follow(self, sample: Sample) -> None:
         """Take new inputs. A fault that shows in the sample becomes a fault of the chips."""
@@ -117,14 +130,15 @@ class Wiring:
             codes = [code for chip, cells in pair for code in chip[:cells]]
             giving, taking = (
                 sum(1 << n for n, code in enumerate(codes) if code in kind)
-                for kind in ((1, 2), (3,))
+                for kind in (_GIVING_CODES, _TAKING_CODES)
             )
             gates.set(0, giving, FULL_U16, 0, taking, FULL_U16)
         elif self.chain:
             gates.set(0, self.chain.discharging()[group], FULL_U16)
 
     def link_u16(self) -> int:
-        return min(65535, max(0, int(self.sample.link_mv * 65535 / self._spec["link_full_mv"])))
+        reading = int(self.sample.link_mv * FULL_U16 / self._spec["link_full_mv"])
+        return min(FULL_U16, max(0, reading))
 
     def _cell_v(self) -> list[float]:
         live = self.sample.has_live and self._switching()
@@ -140,21 +154,20 @@ class Wiring:
 
     def _chain_cells(self) -> list[list[float]]:
         volts = self._cell_v()
-        return [(volts[first:end] + [0.0] * 12)[:12] for first, end in pairwise(self._firsts)]
+        return [(volts[first:end] + [0.0] * CELLS)[:CELLS] for first, end in pairwise(self._firsts)]
 
     def _thermistor_ohms(self) -> list[float]:
         shares = map(self._thermistor_share, (*self.sample.cell_dc, self.sample.balancer_dc))
         ohms = [_THERMISTOR_OHM * share / (1 - share) if share < 1 else inf for share in shares]
-        return (ohms + [inf] * _DC2100_INPUTS)[:_DC2100_INPUTS]
+        return (ohms + [inf] * THERMISTORS)[:THERMISTORS]
 
     def _chain_gpios(self) -> list[list[float]]:
-        volts = [3 * self._thermistor_share(dc) for dc in self.sample.cell_dc]
-        board_v, each = (
-            3 * self._thermistor_share(self.sample.balancer_dc),
-            len(volts) // self._spec["chips"],
-        )
+        """Each chip has its share of the cells' thermistors, and the board's on its last pin."""
+        volts = [SECOND_REFERENCE_V * self._thermistor_share(dc) for dc in self.sample.cell_dc]
+        board_v = SECOND_REFERENCE_V * self._thermistor_share(self.sample.balancer_dc)
+        each = len(volts) // self._spec["chips"]
         return [
-            [*volts[at : at + each], *[0.0] * (4 - each), board_v]
+            [*volts[at : at + each], *[0.0] * (GPIOS - 1 - each), board_v]
             for at in range(0, len(volts), each)
         ]
 
@@ -167,9 +180,9 @@ class Wiring:
             volts, divider = self._cell_v(), self._spec["tap_divider_pct"] / 100
             inputs: list[float] = [sum(volts[:k]) / k / divider for k in range(1, len(volts) + 1)]
             inputs += [
-                3.3 * self._thermistor_share(dc)
+                _SUPPLY_V * self._thermistor_share(dc)
                 for dc in (*self.sample.cell_dc, self.sample.balancer_dc)
             ]
-            return (inputs + [0.0] * 4)[4 * chip + pin]
+            return (inputs + [0.0] * _ADS1115_INPUTS)[_ADS1115_INPUTS * chip + pin]
 
         return read

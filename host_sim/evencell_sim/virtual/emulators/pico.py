@@ -12,8 +12,11 @@ from evencell_sim.virtual.emulators.pico_outputs import CLOCK_HZ, PicoOutputs, T
 from evencell_sim.virtual.signals import Signal
 from evencell_sim.virtual.wiring import Wiring
 
-_FLASH_ADDRESS = 0x10000000
-_RAM_ADDRESS, _WATCHDOG, _WATCHDOG_CONTROL, _WATCHDOG_LOAD = 0x20000000, 0x40058, 0x00, 0x04
+_FLASH_ADDRESS, _RAM_ADDRESS = 0x10000000, 0x20000000
+_WATCHDOG = 0x40058  # its key in rp2040py's table of peripherals
+_WATCHDOG_CONTROL, _WATCHDOG_LOAD = 0x00, 0x04
+_FIRST_ADC_PIN = 26
+_CYCLE_NS = 8  # at CLOCK_HZ
 _UF2_HEAD_BYTES, _RP2040_FAMILY = 32, (0xE48BFF56).to_bytes(4, "little")  # the head's last word
 _GARBAGE_BYTES = 4096  # more than the interpreter ever frees at once without collecting
 _SAMPLE_NS = 211_000  # in step with no tick
@@ -216,7 +219,7 @@ class Pico(EmulatedMcu):
     def _pass_exactly(self, cycles: int) -> None:
         tick, advance = self.mcu.clock.tick, self.mcu.pio[0].advance
         for _ in range(cycles):
-            tick(8)
+            tick(_CYCLE_NS)
             advance(1)
 
     def _hold_read(self, endpoint: int, size: int) -> None:
@@ -229,7 +232,7 @@ class Pico(EmulatedMcu):
             self._answer_read(endpoint, size)
 
     def connect(self, wiring: Wiring, spec: dict[str, Any]) -> None:
-        self._link_adc = (spec["link_adc"] - 26, wiring) if "link_adc" in spec else None
+        self._link_adc = (spec["link_adc"] - _FIRST_ADC_PIN, wiring) if "link_adc" in spec else None
         self._connect_i2c(wiring, self.mcu.i2c[spec["i2c"]])
         if not wiring.spi:
             return

@@ -7,7 +7,8 @@ from evencell_sim.virtual.signals import Pattern, Pwm, Signal
 
 CLOCK_HZ = 125_000_000
 _FUNCTION_PWM, _FUNCTION_PIO0, _FUNCTION_PIO1 = 4, 6, 7
-_PIO_BLOCKS = (0x50200, 0x50300)  # keys of rp2040py's table of peripherals
+# Keys of rp2040py's table of peripherals.
+_PWM_BLOCK, _GPIO_BLOCK, _PIO_BLOCKS = 0x40050, 0x40014, (0x50200, 0x50300)
 _TX_FIFOS = range(0x10, 0x20, 4)
 _LONGEST_PERIOD = 4096  # cycles; `build` allows no slower pattern
 
@@ -34,8 +35,10 @@ class PicoOutputs:
         self._mcu, self._changed = mcu, changed
         self._patterns: dict[int, Pattern] = {}  # by pin
         self._stepping = False
-        mcu.peripherals[0x40050] = Tapped(mcu.pwm, self._pwm_written)
-        mcu.peripherals[0x40014] = Tapped(mcu.peripherals[0x40014], lambda offset: changed())
+        mcu.peripherals[_PWM_BLOCK] = Tapped(mcu.pwm, self._pwm_written)
+        mcu.peripherals[_GPIO_BLOCK] = Tapped(
+            mcu.peripherals[_GPIO_BLOCK], lambda offset: changed()
+        )
         for key, pio in zip(_PIO_BLOCKS, mcu.pio, strict=True):
             mcu.peripherals[key] = Tapped(pio, self._pio_writer(pio))
         for pin in pins:

@@ -18,7 +18,8 @@ from evencell_sim.virtual.machine.sandbox import Sandbox
 from evencell_sim.virtual.signals import is_switching, show_outputs
 from evencell_sim.virtual.wiring import Wiring
 
-_WRAP = 1 << 30
+_WRAP = 1 << 30  # of MicroPython's ticks
+_FLOOD_BYTES, _FLOODED_POLL_S = 2000, 50e-6  # a flood must cost time, as it would on a board
 _RAM_ADDRESS = 0x20000000  # on every Cortex-M
 
 
@@ -123,11 +124,8 @@ class SimulatedBoard:
                 peripherals.is_resetting = False
                 if str(reset) == "power":
                     peripherals.lose_power()
-                peripherals.reset_cause, peripherals.bite_s, self._hang = (
-                    str(reset),
-                    float("inf"),
-                    False,
-                )
+                peripherals.reset_cause, peripherals.bite_s = str(reset), float("inf")
+                self._hang = False
                 self.from_host.clear()
         self._done.put(None)
 
@@ -198,8 +196,8 @@ class SimulatedBoard:
             if streams == ["out"]:
                 return streams if self.host_is_reading else []
             self._wait(timeout_ms / 1000, for_input=True)
-            if self.from_host:  # a flood must cost time, as it would on a board
-                self.peripherals.time_s += 50e-6 if len(self.from_host) > 2000 else 0.0
+            if len(self.from_host) > _FLOOD_BYTES:
+                self.peripherals.time_s += _FLOODED_POLL_S
             return streams if self.from_host else []
 
         return SimpleNamespace(register=lambda stream, mask: streams.append(mask), ipoll=ipoll)
@@ -213,9 +211,8 @@ class SimulatedBoard:
             return 1
 
         def ticks(per_s: int) -> int:
-            return (
-                int(self.peripherals.time_s * per_s + 1e-6) + self._start_ms * per_s // 1000
-            ) % _WRAP
+            elapsed = int(self.peripherals.time_s * per_s + 1e-6)  # not a tick short by rounding
+            return (elapsed + self._start_ms * per_s // 1000) % _WRAP
 
         space = SimpleNamespace
         serial = space(readinto=read_into, write=self.to_host.extend, any=self.from_host.__len__)

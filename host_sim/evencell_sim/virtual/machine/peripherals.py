@@ -11,11 +11,15 @@ from typing import Any
 from evencell_hal.records import Gates
 from evencell_sim.files.mcus import Mcu, Pin
 from evencell_sim.virtual.chips import answers
+from evencell_sim.virtual.chips.mcp2515 import BUS_BIT_HZ
 from evencell_sim.virtual.machine import pio
 from evencell_sim.virtual.signals import Pattern, Pwm, Signal, show_gates
 from evencell_sim.virtual.wiring import Wiring
 
 _BACKUP_RAM_BYTES = 4096  # an STM32F405's
+_CAN_MAILBOXES = 3
+_I2C_BYTE_BITS = 9  # with its acknowledgement
+_I2C_HEAD_BYTES = 3  # the chip's address, the register, and the address again to read
 
 
 class Peripherals:
@@ -101,9 +105,9 @@ class Peripherals:
 
     def signal(self, pin: Pin) -> Signal:
         source = self.sources.get(pin, 0)
-        return (
-            Pattern(source.freq, source.period) if isinstance(source, pio.StateMachine) else source
-        )
+        if isinstance(source, pio.StateMachine):
+            return Pattern(source.freq, source.period)
+        return source
 
     def soft_reset(self) -> None:
         """As on a real Pico at its worst: every running gate freezes high."""
@@ -162,10 +166,10 @@ class Peripherals:
         mailboxes: list[tuple[int, bytes]] = []
 
         def send(data: bytes, identifier: int, timeout: int) -> None:
-            if len(mailboxes) == 3:
+            if len(mailboxes) == _CAN_MAILBOXES:
                 raise OSError(errno.EBUSY)
             mailboxes.append((identifier, data))
-            if self.wiring.can.acknowledged and baudrate == 500_000:
+            if self.wiring.can.acknowledged and baudrate == BUS_BIT_HZ:
                 self.wiring.can.sent += mailboxes
                 mailboxes.clear()
 
@@ -201,9 +205,9 @@ class Peripherals:
                 self.time_s += timeout * 1e-6
                 raise OSError(errno.ETIMEDOUT)
             if self.is_resetting or not answers(self.wiring.i2c.get(address)):
-                self.time_s += 9 / freq
+                self.time_s += _I2C_BYTE_BITS / freq
                 raise OSError(errno.EIO)
-            self.time_s += 9 * (count + 3) / freq
+            self.time_s += _I2C_BYTE_BITS * (count + _I2C_HEAD_BYTES) / freq
             return self.wiring.i2c[address]
 
         def writeto_mem(address: int, register: int, data: bytes, addrsize: int = 8) -> None:

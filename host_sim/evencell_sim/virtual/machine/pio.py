@@ -8,6 +8,7 @@ from typing import Any
 
 _WORDS = ("x", "y", "osr", "isr", "pins", "null", "block", "noblock", "x_dec", "not_y")
 _MASK = 0xFFFFFFFF
+_LONGEST_DELAY, _MOST_INSTRUCTIONS, _FIFO_WORDS = 31, 32, 4  # the RP2040's limits
 
 
 @dataclass
@@ -17,7 +18,7 @@ class Instruction:
     delay: int = 0
 
     def __getitem__(self, delay: int) -> "Instruction":
-        if not 0 <= delay <= 31:
+        if not 0 <= delay <= _LONGEST_DELAY:
             raise ValueError("delay too large")
         self.delay = delay
         return self
@@ -51,8 +52,8 @@ def asm_pio(out_init: tuple[int, ...], out_shiftdir: str) -> Callable[[Any], Pro
         names |= {name: emitter(name) for name in ("pull", "mov", "out", "jmp")}
         names |= {"wrap_target": lambda: label("wrap_target"), "wrap": lambda: label("wrap")}
         FunctionType(function.__code__, names, closure=function.__closure__)()
-        if len(program.code) > 32:
-            raise ValueError("a PIO block holds 32 instructions")
+        if len(program.code) > _MOST_INSTRUCTIONS:
+            raise ValueError(f"a PIO block holds {_MOST_INSTRUCTIONS} instructions")
         return program
 
     return assemble
@@ -75,7 +76,7 @@ class StateMachine:
 
     def put(self, words: int | Iterable[int]) -> None:
         self._fifo.extend([words] if isinstance(words, int) else words)
-        if len(self._fifo) > 4:
+        if len(self._fifo) > _FIFO_WORDS:
             raise RuntimeError("put() would block on a full FIFO")
         for _ in range(3 if self._active else 0):
             self._run_period()
@@ -95,11 +96,8 @@ class StateMachine:
 
     def _execute(self, instruction: Instruction) -> int:
         """Return the cycles taken, or 0 for a stall."""
-        registers, (first, *rest), cycles = (
-            self.registers,
-            instruction.operands,
-            1 + instruction.delay,
-        )
+        registers, cycles = self.registers, 1 + instruction.delay
+        first, *rest = instruction.operands
         here, self._counter = self._counter, self._counter + 1
         if instruction.name == "pull":
             if not self._fifo and first == "block":

@@ -72,9 +72,8 @@ def test_a_new_pyboard_is_flashed_and_balances_for_ten_eventful_minutes(name):
     pyboard, factory_id = board.mcu, board.mcu.usb_product_id
     with on_a_socket(pyboard) as command:
         output = command("flash", "--board", scenario.board.name)
-        assert (
-            "evencell is running" in output and "instead" not in output
-        )  # of the planner or filter
+        # "instead" would mean that the planner or the filter was left out.
+        assert "evencell is running" in output and "instead" not in output
         command("config", "balancing=true")
     assert pyboard.usb_product_id != factory_id  # which is why `flash` has to look for the port
     heaps, erases = [], []

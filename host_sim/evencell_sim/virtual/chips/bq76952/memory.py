@@ -1,6 +1,9 @@
 """Data memory: its defaults, and the settings that the chip takes from it."""
 
 import struct
+from typing import TypeVar
+
+_Number = TypeVar("_Number", int, float)
 
 START, END = 0x9180, 0x9345  # the span of table 13-37
 BLOCK_BYTES = 32  # a read always fills the transfer buffer (§13.1)
@@ -105,17 +108,14 @@ class Settings:
         return self.unpack("h", address)[0]
 
     def f32(self, address: int, low: float, high: float) -> float:
-        value = float(self.unpack("f", address)[0])
-        if not low <= value <= high:
-            raise NotImplementedError(f"BQ76952: {value} is out of range at {address:#x}")
-        return value
+        return _within(float(self.unpack("f", address)[0]), low, high, address)
 
     def groups(self, address: int) -> int:
         """The masks of safety groups A, B and C as one number, with A lowest."""
         return int.from_bytes(self.unpack("3B", address), "little")
 
 
-def _within(value: int, low: int, high: int, address: int) -> int:
+def _within(value: _Number, low: float, high: float, address: int) -> _Number:
     if not low <= value <= high:
         raise NotImplementedError(f"BQ76952: {value} is out of range at {address:#x}")
     return value

@@ -5,11 +5,21 @@ sum, and each open-wire check moves charge from the lower to the upper. Pins tha
 together have one wire, so they float together. VC0 has no current sink, and only holds its value.
 """
 
+from typing import NamedTuple
+
 from evencell_sim.virtual.chips.bq76952.pins import CELL_INPUTS
 
 SINK_A = 55e-6  # typical; it ranges from 22 to 95 µA (datasheet §7.21)
 FILTER_F = 220e-9  # typical; boards have 0.1 to 1 µF (datasheet §7.3)
 DIODE_V = -0.3  # a diode lies across each input; this is its rated limit (datasheet §7.1, §16.3)
+
+
+class _Chain(NamedTuple):
+    """A run of real cells' inputs that are joined by floating pins."""
+
+    inputs: list[int]
+    bottom_floats: bool
+    top_floats: bool
 
 
 class OpenWires:
@@ -19,22 +29,22 @@ class OpenWires:
         self.pins: set[int] = set()
         self.cell_v: list[float] = []
         self._true_v: list[float] = []
-        self._chains: list[tuple[list[int], bool, bool]] = []  # inputs, bottom floats, top floats
+        self._chains: list[_Chain] = []
 
     def connect(self, true_v: list[float], pins: set[int]) -> None:
         held_v = self.cell_v or true_v
         self._true_v, self.cell_v, self.pins = list(true_v), list(true_v), set(pins)
         self._chains = self._find_chains() if pins else []
-        for inputs, _, _ in self._chains:
-            for index in inputs:
+        for chain in self._chains:
+            for index in chain.inputs:
                 self.cell_v[index] = held_v[index]
         self.settle(0)
 
     def stack_error_v(self) -> float:
         """The stack is measured at VC16, so it sinks with that pin."""
-        if not self._chains or not self._chains[-1][2]:
+        if not self._chains or not self._chains[-1].top_floats:
             return 0.0
-        return sum(self.cell_v[index] - self._true_v[index] for index in self._chains[-1][0])
+        return sum(self.cell_v[index] - self._true_v[index] for index in self._chains[-1].inputs)
 
     def check(self, pulse_s: float, bleeding: int) -> bool:
         """Sink one pulse from every floating pin. Returns whether any moved."""
@@ -65,8 +75,7 @@ class OpenWires:
                 self.cell_v[lowest] = DIODE_V
                 free.remove(lowest)
 
-    def _find_chains(self) -> list[tuple[list[int], bool, bool]]:
-        """Runs of real cells' inputs that are joined by floating pins."""
+    def _find_chains(self) -> list[_Chain]:
         real = [index for index in range(CELL_INPUTS) if self._true_v[index] != 0.0]
         # Node n is all the pins between real input n - 1 and real input n.
         floating = {sum(index < pin for index in real) for pin in self.pins}
@@ -75,6 +84,6 @@ class OpenWires:
             if node in floating and node < len(real):
                 continue
             if node - first > 1 or first in floating or node in floating:
-                chains.append((real[first:node], first in floating, node in floating))
+                chains.append(_Chain(real[first:node], first in floating, node in floating))
             first = node
         return chains

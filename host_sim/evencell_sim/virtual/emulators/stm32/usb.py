@@ -18,7 +18,7 @@ _DATA_PACKET, _SETUP_PACKET = 2, 6
 _SERIAL_ENDPOINT = 3  # in MicroPython, with or without the USB drive
 _PACKET_BYTES = 63  # a short packet ends a transfer
 _DEBOUNCE_MS = 20
-# Type, request, value and index: set the address, get the device descriptor, choose the
+# Type, request, value, index and length: set the address, get the device descriptor, choose the
 # configuration, and raise DTR on whichever of the first two interfaces is the serial one.
 _REQUESTS = ((0, 5, 1, 0, 0), (0x80, 6, 0x100, 0, 18), (0, 9, 1, 0, 0))
 _OPEN_PORT = ((0x21, 0x22, 3, 0, 0), (0x21, 0x22, 3, 1, 0))
