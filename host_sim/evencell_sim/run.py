@@ -215,9 +215,9 @@ class Run:
             self._event_count = drive.event_count
 
     def _take_events(self, rows: list[list[Any]]) -> None:
-        restarts = [index for index, row in enumerate(rows) if row[1] == "restarted"]
-        for row in rows[max(restarts, default=0) :]:  # what comes before was only recalled
-            event = dict(zip(FIELDS, row, strict=True))
+        events = [dict(zip(FIELDS, row, strict=True)) for row in rows]
+        restarts = [index for index, event in enumerate(events) if event["name"] == "restarted"]
+        for event in events[max(restarts, default=0) :]:  # what comes before was only recalled
             self.outages.hear_event(event)
             self._recorder.add_event(event)
 

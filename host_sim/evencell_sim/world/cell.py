@@ -9,7 +9,9 @@ _MONTH_S = 30 * 86400
 # Assumed, from an 18650 in still air: about 45 J/K and 0.1 W/K for 2.7 Ah.
 _HEAT_J_PER_K_WH = 4.5
 _COOLING_W_PER_K_WH = 0.01
-_PAST_END_PER_SOC = 12  # past either end, the voltage moves by this many times full_v per unit SOC
+# Past each end, the voltage moves by at least this many times `full_v` per unit of SOC.
+_PAST_EMPTY_PER_SOC, _PAST_FULL_PER_SOC = 12, 3
+_GASSING_POWER = 4  # assumed: gassing sets in gently, and takes all the charge at 100 %
 _TABLE_PCT = _TABLE_C = 0.25  # resistances are looked up again after so much: about 1 % of them
 
 
@@ -107,9 +109,8 @@ class SimCell:
             self._warming = 1 - exp(-step_s * self._kelvin_per_j * self._cooling_w_per_k)
         soc_pct, lost_a, celsius = self.soc_pct, self.leak_a, self.temperature_c
         if soc_pct > self._gassing_pct and amps > 0 and self._gassing_pct < 100:
-            lost_a += amps * min(
-                1.0, ((soc_pct - self._gassing_pct) / (100 - self._gassing_pct)) ** 4
-            )
+            way_to_full = (soc_pct - self._gassing_pct) / (100 - self._gassing_pct)
+            lost_a += amps * min(1.0, way_to_full**_GASSING_POWER)
         elif soc_pct <= 0:
             lost_a = 0.0
         self.lost_as += lost_a * step_s
@@ -174,7 +175,7 @@ class SimCell:
         self.slope_v_per_pct = (volts[index + 1] - volts[index]) / width_pct
         self._gap_slope = (gaps[index + 1] - gaps[index]) / width_pct
         if not 0 <= soc_pct <= 100:
-            steep = _PAST_END_PER_SOC * kind.full_v / 100 / (1 if soc_pct < 0 else 4)
+            steep = (_PAST_EMPTY_PER_SOC if soc_pct < 0 else _PAST_FULL_PER_SOC) * kind.full_v / 100
             self.slope_v_per_pct, self._gap_slope = max(self.slope_v_per_pct, steep), 0.0
             self._from_pct, self._to_pct = (-1e9, 0.0) if soc_pct < 0 else (100.0, 1e9)
             index = 0 if soc_pct < 0 else -1

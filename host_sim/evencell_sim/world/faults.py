@@ -21,6 +21,7 @@ _BLINDING = (
 )
 _SLOW = ("temperature", "soft-short", "current-offset")
 _OPEN_WIRE_TEST_S = 1.0
+_DEAD_MODULE_SHARE = 4 / 6  # of its voltage: two of its six cells are shorted
 
 
 class Pack(Protocol):
@@ -86,7 +87,7 @@ class Faults:
             if fault.kind in ("stuck-channel", "soft-short"):
                 world.cells[index].leak_a += fault.size * world.cells[index].kind.capacity_ah
             elif fault.kind == "dead-module":
-                world.cells[index].live_share = 4 / 6
+                world.cells[index].live_share = _DEAD_MODULE_SHARE
             elif fault.kind == "temperature":
                 for n in [index] if fault.cell else range(len(ambients_c)):
                     ambients_c[n] = fault.size
@@ -135,9 +136,8 @@ class Faults:
             case "dead-current-sensor":
                 sample.invalid |= BAD_CURRENT
             case "open-thermistor":
-                sample.cell_dc[index * len(sample.cell_dc) // len(sample.cell_mv)] = (
-                    NO_TEMPERATURE_DC
-                )
+                thermistor = index * len(sample.cell_dc) // len(sample.cell_mv)
+                sample.cell_dc[thermistor] = NO_TEMPERATURE_DC
             case "balancer-chip":
                 sample.invalid |= BAD_BALANCER
 

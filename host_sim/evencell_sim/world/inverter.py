@@ -10,13 +10,15 @@ from evencell_sim.world.world import World
 
 _SILENCE_S = 3.0
 _CLOUD_S = 90.0
+_CLOUDED_SHARE = 0.1  # of the full sun's current
 _VOLTMETER_SHARE = 0.01
 _IGNORING = (
     "this seed's inverter takes a limit of 0 A for no limit, as some do; "
     "inverter.ignores_zero = false makes it obey"
 )
 _IGNORING_SHARE = 0.25  # of inverters take a limit of exactly 0 A for no limit; assumed
-_FORCE_CHARGE_BITS = 0x30
+_LIMITS_FRAME, _REQUESTS_FRAME = 0x351, 0x35C
+_FORCE_CHARGE_BITS = 0x30  # in the first byte of the requests
 
 
 class Inverter:
@@ -38,7 +40,7 @@ class Inverter:
     def hear(self, frames: list[tuple[int, bytes]]) -> None:
         self.frames |= frames
         for identifier, data in frames:
-            if identifier == 0x351:
+            if identifier == _LIMITS_FRAME:
                 self._heard_s = self._world.time_s
                 self._coming.append((self._heard_s + self._table.lag_s, data))
 
@@ -49,18 +51,18 @@ class Inverter:
             self.limits = volts / 10, charge / 10, discharge / 10
         while table.cloud_share and world.time_s >= self._sun_until_s:
             self._sun_until_s += self._random.expovariate(1 / _CLOUD_S)
-            self._sun = 0.1 if self._random.random() < table.cloud_share else 1.0
+            self._sun = _CLOUDED_SHARE if self._random.random() < table.cloud_share else 1.0
         amps = asked_a * self._sun if asked_a > 0 else asked_a
-        if table.forced_charge_a and self.frames.get(0x35C, b"\0")[0] & _FORCE_CHARGE_BITS:
+        requests = self.frames.get(_REQUESTS_FRAME, b"\0")[0]
+        if table.forced_charge_a and requests & _FORCE_CHARGE_BITS:
             amps = max(amps, table.forced_charge_a)
         self.wished_a = amps
-        if table.obeys and (
-            not self.limits[0] or world.time_s - self._heard_s > _SILENCE_S + step_s
-        ):
+        charge_v, charge_a, discharge_a = self.limits
+        if table.obeys and (not charge_v or world.time_s - self._heard_s > _SILENCE_S + step_s):
             return 0.0
-        most_a = self.limits[1 if amps > 0 else 2]
+        most_a = charge_a if amps > 0 else discharge_a
         if "current" in table.obeys and (most_a or not self._ignores_zero):
             amps = max(-most_a, min(most_a, amps))
         if "voltage" in table.obeys and amps > 0:
-            amps = min(amps, most_charge_a(world, self.limits[0] + self._error_v, step_s))
+            amps = min(amps, most_charge_a(world, charge_v + self._error_v, step_s))
         return amps

@@ -20,7 +20,7 @@ _REFILL_PCT = 88.0  # a pack that was full need not be topped up above this
 _RESERVE_PCT = 10.0  # under this, it may wait for a charge before it gives again
 # An inverter shuts down at 0 %, and most are set to at 10. Each with the truth that makes it early.
 _SHUTDOWNS_PCT = ((0, 10.0), (10, 30.0))
-_WORDS = {1: "charge", -1: "discharge"}
+_SOC_FRAME = 0x355
 
 
 class Outages:
@@ -71,7 +71,7 @@ class Outages:
 
     def hear_frames(self, frames: list[tuple[int, bytes]]) -> None:
         for identifier, data in frames:
-            if identifier == 0x355 and data[0] <= _SHUTDOWNS_PCT[-1][0]:
+            if identifier == _SOC_FRAME and data[0] <= _SHUTDOWNS_PCT[-1][0]:
                 true_pct = self._usable_pct()
                 early = any(data[0] <= told and true_pct >= pct for told, pct in _SHUTDOWNS_PCT)
                 if early and not self._suspicions.sensors_have_failed():
@@ -92,10 +92,13 @@ class Outages:
             self.on_new(record)
 
     def _deny(self, way: int) -> None:
-        stalled = way > 0 and self._was_charging
-        name = "charge-stalled" if stalled else f"{_WORDS[way]}-denied"
-        detail = f"a safe pack at {self._usable_pct():.0f} % took no {_WORDS[way]} for ten minutes"
-        self._add(name, None, detail.replace("took no discharge", "gave nothing"))
+        name, failure = "discharge-denied", "gave nothing"
+        if way > 0:
+            name = "charge-stalled" if self._was_charging else "charge-denied"
+            failure = "took no charge"
+        self._add(
+            name, None, f"a safe pack at {self._usable_pct():.0f} % {failure} for ten minutes"
+        )
 
     def _note_fullness(self, wished_a: float) -> None:
         world = self._world

@@ -26,6 +26,8 @@ _CURRENT_CHIPS = {
 _SHUNT_TOLERANCE_PCT = 0.1
 _NOISE_DRAWS = 4093
 _TAP_LENGTHS = (0.3, 1.7)  # of the mean: a pack's near end and its far one
+_OUTPUT_NOISE_MA = 0.5  # RMS, of a balancer's own current sensors
+_MILD_C = 22.5  # midway between the usual limits of a charge
 
 
 class Sensors:
@@ -88,12 +90,14 @@ class Sensors:
         return round(round(read_a / self._step_a) * self._step_a * 1000)
 
     def output_ma(self, amps: list[float]) -> list[int]:
-        return [round(a * 1000 + self._random.gauss(0, 0.5)) for a in amps]
+        return [round(a * 1000 + self._random.gauss(0, _OUTPUT_NOISE_MA)) for a in amps]
 
     def cell_dc(self, cells: list[SimCell]) -> list[int]:
-        """A thermistor is taken to touch the cell of its block that is furthest from 22.5 C."""
+        """A thermistor is taken to touch the cell of its block that is furthest from `_MILD_C`."""
         readings, all_c = [], [cell.temperature_c for cell in cells]
         for block in self._blocks:
             block_c = sorted(all_c[block[0] : block[-1] + 1])
-            readings.append(round(10 * block_c[-1 if block_c[0] + block_c[-1] > 45 else 0]))
+            coldest_c, hottest_c = block_c[0], block_c[-1]
+            is_warm = coldest_c + hottest_c > 2 * _MILD_C
+            readings.append(round(10 * (hottest_c if is_warm else coldest_c)))
         return readings

@@ -13,8 +13,8 @@ _NEAR_SHARE = 0.02
 _NEAR_C = 2.0
 _JOLT_S = 10.0
 _HOT_BALANCER_C = 80.0
-_DEEP_SHARE = 0.98  # of `min_v`
-_RUINED_V = 1.6
+_NEAR_DEEP_SHARE = 0.98  # of `min_v`
+_NEAR_RUINED_V = 1.6
 _UNREADABLE_SHARE = 0.25  # of `empty_v`: so flat a cell looks like a broken tap
 # How far from the others a cell makes a diagnosis fair.
 _LEAK_PCT_H = 0.01
@@ -45,7 +45,8 @@ class Suspicions:
         told = (settings | scenario.file.settings).get("current_reversed", False)
         self._reversed = sensors.shunt_reversed != told
         # Under this, a cell may fairly be taken for a failed sensor.
-        self._flat_v = _RUINED_V if limits.has_copper else _UNREADABLE_SHARE * scenario.cell.empty_v
+        unreadable_v = _UNREADABLE_SHARE * scenario.cell.empty_v
+        self._flat_v = _NEAR_RUINED_V if limits.has_copper else unreadable_v
         self._has_offsets = sensors.voltage_offset_mv is not None
         self._has_heavy_load = bool(scenario.file.load.model_fields_set)
         self._recent: deque[tuple[list[float], float]] = deque(maxlen=_REMEMBERED_STEPS)
@@ -100,7 +101,7 @@ class Suspicions:
         cell = cells[index]
         if name == "cell_ruined":
             low_v = min([cell.start_v, *(volts[index] for volts, _ in self._recent)])
-            return self._limits.has_copper and low_v < _RUINED_V
+            return self._limits.has_copper and low_v < _NEAR_RUINED_V
         if name == "cell_weak":
             return cell.capacity_ah < _WEAK_SHARE * self._nominal_ah
         if name == "bad_link":
@@ -117,7 +118,7 @@ class Suspicions:
         high_v, low_v = max(max(v) for v, _ in recent), min(min(v) for v, _ in recent)
         currents, temperatures = [a for _, a in recent], [c.temperature_c for c in world.cells]
         near = {
-            "cell_deep": limits.has_copper and low_v < _DEEP_SHARE * limits.min_v,
+            "cell_deep": limits.has_copper and low_v < _NEAR_DEEP_SHARE * limits.min_v,
             "balancer_hot": world.balancer_c > _HOT_BALANCER_C,
             "precharge": self._has_heavy_load,
         }

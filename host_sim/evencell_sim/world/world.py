@@ -55,9 +55,8 @@ class World:
         self.running_a = self.balance_a = self._idle = [0.0] * board.cells  # and the tick's mean
         self.output_a = [0.0] * board.outputs
         self.taken_ws = self.delivered_ws = self.lost_ws = self.mains_ws = self.pack_ws = 0.0
-        self.ambient_c = self.balancer_c = (
-            sum(scenario.per_cell("pack.temperature_c")) / board.cells
-        )
+        self.ambient_c = sum(scenario.per_cell("pack.temperature_c")) / board.cells
+        self.balancer_c = self.ambient_c
         self._kelvin_per_w = board.file.balancer_k_per_w / max(1, len(board.stages) - 1)
         self._channels = [len(stage.spec.channels(stage.units)) for stage in board.stages]
         self._runs = {(stage.first, stage.span): stage.runs for stage in board.stages}
@@ -198,7 +197,8 @@ class World:
         if is_new or self._summed.run_share != self.run_share:
             self._last_flows, self._summed = flows, self._sum_up(flows, emf_v, ohms)
         summed, run_s = self._summed, step_s * self.run_share
-        self.running_a, self.balance_a, self.output_a = summed[:3]
+        self.running_a, self.balance_a = summed.running_a, summed.balance_a
+        self.output_a = summed.output_a
         self.delivered_ws += summed.delivered_w * run_s
         self.taken_ws += summed.taken_w * run_s
         self.mains_ws += summed.mains_w * run_s
@@ -241,6 +241,8 @@ class World:
             output_a += flow.output_a or [0.0] * stage.spec.outputs(stage.units)
         watts = [a * (v + r * a) for a, v, r in zip(running_a, emf_v, ohms, strict=True)]
         delivered_w = sum([w for w in watts if w > 0])
-        powers_w = delivered_w - sum(watts) + mains_w, delivered_w, mains_w, lost_w
+        taken_w = delivered_w - sum(watts) + mains_w
         balance_a = [amps * self.run_share for amps in running_a]
-        return _Summed(running_a, balance_a, output_a, self.run_share, *powers_w)
+        return _Summed(
+            running_a, balance_a, output_a, self.run_share, taken_w, delivered_w, mains_w, lost_w
+        )

@@ -45,6 +45,10 @@ __all__ = [
     "timing_s",
 ]
 
+# The cells' voltages and currents are solved in passes, until two agree this well.
+_MOST_PASSES = 40
+_SETTLED_A, _SETTLED_SHARE = 0.005, 0.003
+
 
 @dataclass
 class Flow:
@@ -104,13 +108,12 @@ class Circuit(Generic[S]):
         """Filter capacitors carry the ripple, so each cell sees only its mean current."""
         flow, amps = self.at(gates, emf_v), [0.0] * self.units
         share = 1 / (1 + max(cell_ohm) * self.siemens)
-        for _ in range(40 if self.siemens else 1):
+        for _ in range(_MOST_PASSES if self.siemens else 1):
             amps = [old + (new - old) * share for old, new in zip(amps, flow.amps, strict=True)]
             volts = [max(v + r * a, 0.1) for v, r, a in zip(emf_v, cell_ohm, amps, strict=True)]
             flow = self.at(gates, volts)
-            if all(
-                [abs(a - b) < 0.005 + 0.003 * abs(a) for a, b in zip(amps, flow.amps, strict=True)]
-            ):
+            pairs = zip(amps, flow.amps, strict=True)
+            if all([abs(a - b) < _SETTLED_A + _SETTLED_SHARE * abs(a) for a, b in pairs]):
                 break
         return flow
 

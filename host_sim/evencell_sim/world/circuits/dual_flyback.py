@@ -30,6 +30,8 @@ from evencell_sim.world.circuits import (
 from evencell_sim.world.circuits.ramps import fall, ramp
 
 _EVEN_CELL, _ODD_CELL = {3, 6}, {4, 5}  # Table 1
+# A mask's bits are Q1 to Q6, and then the S switches.
+_Q1, _Q2, _Q_SWITCHES = 0b01, 0b10, 6
 
 
 class DualFlybackSpec(Spec):
@@ -158,14 +160,14 @@ class DualFlyback(Circuit[DualFlybackSpec]):
         if giver is not None and taker is not None and giver != taker:
             if min(gap_s, left_s) < spec.switch_off_ns * 1e-9:
                 flow.harm("short", taker, "the selection changes with too little dead time")
-        if pattern.then_mask & 0b11:
+        if pattern.then_mask & (_Q1 | _Q2):
             flow.harm("core-not-reset", None, "Q1 or Q2 is on while the cores should release")
         if flow.harms:
             return flow
         pack_v = sum(volts)
-        if pattern.on_mask & 0b10 and giver is not None and giver not in self.dead:
+        if pattern.on_mask & _Q2 and giver is not None and giver not in self.dead:
             self._cell_to_pack(flow, giver, volts[giver], pack_v, on_s, gap_s + then_s + left_s)
-        if pattern.on_mask & 0b01 and taker not in self.dead:
+        if pattern.on_mask & _Q1 and taker not in self.dead:
             self._pack_to_cell(flow, taker, volts, (on_s, gap_s, then_s, left_s))
         flow.per_second(pattern.freq_hz)
         flow.draw(spec.driver_w * (pattern.on_mask | pattern.then_mask).bit_count(), volts)
@@ -173,7 +175,8 @@ class DualFlyback(Circuit[DualFlybackSpec]):
 
     def _selected(self, mask: int, flow: Flow) -> int | None:
         """The cell that a mask connects to the bus, if it connects one safely."""
-        taps, bridge = bits(mask >> 6), {bit + 3 for bit in bits(mask >> 2 & 0b1111)}
+        taps = bits(mask >> _Q_SWITCHES)
+        bridge = {bit + 1 for bit in bits(mask & ~(_Q1 | _Q2)) if bit < _Q_SWITCHES}  # Q3 to Q6
         if len({tap % 2 for tap in taps}) < len(taps):
             names = " and ".join(f"S{tap + 1}" for tap in taps)
             flow.harm("short", taps[0], f"{names} tie different taps to one bus wire")

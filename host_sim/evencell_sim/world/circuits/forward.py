@@ -31,6 +31,8 @@ from evencell_sim.world.circuits import (
     timing_s,
 )
 
+_DEAD_OHM = 1e4  # stands for a channel that has failed open
+
 
 class ForwardSpec(Spec):
     simple_policy = "always-on"
@@ -145,7 +147,9 @@ class Forward(Circuit[ForwardSpec]):
         diode_a = diode_as / period_s
         # While the switches are on, each winding is a resistance to one common node. The mean
         # of the winding currents supplies what the reset later gives away.
-        outer_ohm = [spec.line_ohm + ohm + 1e4 * (n in self.dead) for n, ohm in enumerate(cell_ohm)]
+        outer_ohm = [
+            spec.line_ohm + ohm + _DEAD_OHM * (n in self.dead) for n, ohm in enumerate(cell_ohm)
+        ]
         inner_ohm = (spec.winding_ohm + spec.switch_ohm + (1 - duty) * spec.filter_ohm) / duty
         siemens = [1 / (ohm + inner_ohm) for ohm in outer_ohm]
         supply_a = (diode_a * (min(emf_v) + spec.body_diode_v) + wasted_j / period_s) / mean_v
@@ -160,7 +164,10 @@ class Forward(Circuit[ForwardSpec]):
             ]
             if sharing and diode_a:
                 rows = zip(emf_v, drawn_a, outer_ohm, turns, strict=True)
-                filter_v = [(v - i * r + spec.body_diode_v) / a + (r > 1e4) for v, i, r, a in rows]
+                # A dead channel's diode is put a volt out of reach.
+                filter_v = [
+                    (v - i * r + spec.body_diode_v) / a + (r > _DEAD_OHM) for v, i, r, a in rows
+                ]
                 back_a = self._share_diodes(filter_v, diode_a, diode_as / diode_s)
         flow = Flow([b - i for b, i in zip(back_a, drawn_a, strict=True)])
         flow.lost_w = spec.line_ohm * sum([a * a for a in flow.amps]) + wasted_j / period_s
@@ -184,26 +191,20 @@ class Forward(Circuit[ForwardSpec]):
         """The ring's peak, the body diodes' time and charge, and the energy lost in a period."""
         spec, henry = self.spec, self.spec.magnetising_uh * 1e-6
         ring_s, off_s = spec.ring_s(self.units), period_s - on_s
-        surge_ohm, farad, clamp_v = (
-            henry / ring_s,
-            ring_s * ring_s / henry,
-            low_v + spec.body_diode_v,
-        )
+        surge_ohm, farad = henry / ring_s, ring_s * ring_s / henry
+        clamp_v = low_v + spec.body_diode_v
         start_a, diode_s = mean_v * period_s / henry / 3, 0.0
         for _ in range(3):
             ring_v = max(hypot(mean_v, start_a * surge_ohm), clamp_v)
-            diode_s = off_s - ring_s * (
-                pi + asin(min(1.0, mean_v / ring_v)) + asin(clamp_v / ring_v)
-            )
+            ring_angle = pi + asin(min(1.0, mean_v / ring_v)) + asin(clamp_v / ring_v)
+            diode_s = off_s - ring_s * ring_angle
             start_a = (mean_v * on_s + clamp_v * max(diode_s, 0.0)) / henry / 2
-        damping_j = (
-            start_a**2 / 2 * (off_s - diode_s) * (spec.snubber_ohm + spec.winding_ohm) / self.units
-        )
+        damping_ohm = spec.snubber_ohm + spec.winding_ohm
+        damping_j = start_a**2 / 2 * (off_s - diode_s) * damping_ohm / self.units
         if diode_s <= 0:  # switched on before the ring came back
             angle = off_s / ring_s
-            start_a = (mean_v / surge_ohm * sin(angle) + mean_v * on_s / henry) / max(
-                1 - cos(angle), 1e-3
-            )
+            gained_a = mean_v / surge_ohm * sin(angle) + mean_v * on_s / henry
+            start_a = gained_a / max(1 - cos(angle), 1e-3)
             left_v = mean_v - mean_v * cos(angle) + start_a * surge_ohm * sin(angle)
             return hypot(mean_v, start_a * surge_ohm), 0.0, 0.0, damping_j + farad * left_v**2 / 2
         if clamp_v * diode_s > mean_v * on_s:  # the diodes run dry, and the ring goes on

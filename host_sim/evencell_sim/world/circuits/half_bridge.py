@@ -13,7 +13,7 @@ from copy import copy
 from random import Random
 from typing import NamedTuple
 
-from evencell_hal.records import Gates
+from evencell_hal.records import FULL_U16, Gates
 from evencell_sim.files.balancer import Connection, Part
 from evencell_sim.files.cell import CellType
 from evencell_sim.world.circuits import (
@@ -32,6 +32,12 @@ from evencell_sim.world.circuits import (
     left_high,
     timing_s,
 )
+
+_STEADY_A = 2e-4  # a period that ends this near to where it began is the steady one
+_NUDGE_A = 1e-4  # for the slopes of Newton's method
+_MOST_PERIODS = 20_000
+_MOST_PASSES = 8
+_SETTLED_A = 0.02  # of the current that returns to the stack, from one pass to the next
 
 
 class HalfBridgeSpec(Spec):
@@ -136,6 +142,16 @@ class _Period(NamedTuple):
     peak_a: float
 
 
+def _inverse_jacobian(period: _Period, core_nudged: _Period, out_nudged: _Period) -> list[float]:
+    """Row by row, of what a period adds to the two currents that it starts with."""
+    core_by_core = (core_nudged.core_a - period.core_a) / _NUDGE_A - 1
+    core_by_out = (out_nudged.core_a - period.core_a) / _NUDGE_A
+    out_by_core = (core_nudged.out_a - period.out_a) / _NUDGE_A
+    out_by_out = (out_nudged.out_a - period.out_a) / _NUDGE_A - 1
+    determinant = (core_by_core * out_by_out - core_by_out * out_by_core) or 1e-9
+    return [slope / determinant for slope in (out_by_out, -core_by_out, -out_by_core, core_by_core)]
+
+
 class _Pair:
     """One bridge. It remembers each drive pattern's steady state as the next first guess."""
 
@@ -160,11 +176,11 @@ class _Pair:
         key = gates.on_mask, gates.then_mask
         core_a, out_a, inverse = self._guesses.get(key, (0.0, 1.0, []))
         last_a = best_a = 1e9
-        for attempt in range(20_000):
+        for attempt in range(_MOST_PERIODS):
             period = run(core_a, out_a)
             core_gap, out_gap = period.core_a - core_a, period.out_a - out_a
             miss_a = abs(core_gap) + abs(out_gap)
-            if miss_a < 2e-4:
+            if miss_a < _STEADY_A:
                 break
             best_a = min(best_a, miss_a)
             # Newton can circle at a corner between modes. The circuit itself always settles.
@@ -172,10 +188,8 @@ class _Pair:
                 core_a, out_a, inverse = period.core_a, period.out_a, []
                 continue
             if not inverse or miss_a > last_a / 3:
-                one, two = run(core_a + 1e-4, out_a), run(core_a, out_a + 1e-4)
-                a, b = (one.core_a - period.core_a) / 1e-4 - 1, (two.core_a - period.core_a) / 1e-4
-                c, d = (one.out_a - period.out_a) / 1e-4, (two.out_a - period.out_a) / 1e-4 - 1
-                inverse = [x / ((a * d - b * c) or 1e-9) for x in (d, -b, -c, a)]
+                nudged = run(core_a + _NUDGE_A, out_a), run(core_a, out_a + _NUDGE_A)
+                inverse = _inverse_jacobian(period, *nudged)
             last_a = miss_a
             core_step = inverse[0] * core_gap + inverse[1] * out_gap
             out_step = inverse[2] * core_gap + inverse[3] * out_gap
@@ -198,11 +212,11 @@ class _Pair:
         for mask, left_s in phases:
             while left_s > 1e-12:
                 back_v, time_s, size_a = load_v + out_ohm * out_a, left_s, abs(core_a)
-                side, sign = (
-                    (mask - 1, 3.0 - 2 * mask)
-                    if mask
-                    else (int(core_a > 0), 1.0 if core_a > 0 else -1.0)
-                )
+                # The cell that conducts, and which way it drives the core or the core flows.
+                if mask:
+                    side, sign = mask - 1, 3.0 - 2 * mask
+                else:
+                    side, sign = (1, 1.0) if core_a > 0 else (0, -1.0)
                 if mask:  # a FET is on; the drop is taken at the middle of the ramp
                     ohm, start_a = spec.primary_ohm + extra_ohm[side], sign * core_a + out_a
                     slope = cell_v[side] / core_h + max(cell_v[side] - back_v, 0.0) / out_h
@@ -217,10 +231,8 @@ class _Pair:
                     volts = cell_v[side] + spec.body_diode_v
                     rise = max(volts - back_v, 0.0) / out_h
                     time_s = min(left_s, (size_a - out_a) / (volts / core_h + rise))
-                    core_end, out_end = (
-                        core_a - sign * volts * time_s / core_h,
-                        out_a + rise * time_s,
-                    )
+                    core_end = core_a - sign * volts * time_s / core_h
+                    out_end = out_a + rise * time_s
                     back_as = (size_a - out_a + abs(core_end) - out_end) / 2 * time_s
                     drawn_as[side] -= back_as
                     lost_j += spec.body_diode_v * back_as
@@ -252,12 +264,12 @@ class HalfBridge(Circuit[HalfBridgeSpec]):
     def flow(self, gates: list[Gates], emf_v: list[float], cell_ohm: list[float]) -> Flow:
         """A cell's own draw acts like more primary resistance; passes settle the return."""
         flow = self._last
-        for _ in range(8):
+        for _ in range(_MOST_PASSES):
             returned_a = sum(flow.output_a)
             source_v = [v + r * returned_a for v, r in zip(emf_v, cell_ohm, strict=True)]
             volts = [v + r * a for v, r, a in zip(emf_v, cell_ohm, flow.amps, strict=True)]
             self._last = flow = self._solve(gates, source_v, cell_ohm, volts)
-            if abs(sum(flow.output_a) - returned_a) < 0.02:
+            if abs(sum(flow.output_a) - returned_a) < _SETTLED_A:
                 break
         return flow
 
@@ -272,17 +284,15 @@ class HalfBridge(Circuit[HalfBridgeSpec]):
                 continue
             if dead := sum(1 << side for side in (0, 1) if low + side in self.dead):
                 pattern = copy(pattern)
-                pattern.on_mask, pattern.then_mask = (
-                    pattern.on_mask & ~dead,
-                    pattern.then_mask & ~dead,
-                )
+                pattern.on_mask &= ~dead
+                pattern.then_mask &= ~dead
             extra_ohm = [0.0, 0.0]
             for mask, time_u16 in (
                 (pattern.on_mask, pattern.on_u16),
                 (pattern.then_mask, pattern.then_u16),
             ):
                 if mask:
-                    extra_ohm[mask - 1] = cell_ohm[low + mask - 1] * time_u16 / 65535
+                    extra_ohm[mask - 1] = cell_ohm[low + mask - 1] * time_u16 / FULL_U16
                     switching += 1
             period = self._pairs[index].steady(
                 pattern, source_v[low : low + 2], extra_ohm, sum(volts)
@@ -292,13 +302,8 @@ class HalfBridge(Circuit[HalfBridgeSpec]):
             flow.output_a[index] = period.out_as * pattern.freq_hz / spec.turns_ratio
             flow.lost_w += period.lost_j * pattern.freq_hz
             flow.rate("a FET", low, period.peak_a, spec.peak_a, "A")
-            flow.rate(
-                "a FET",
-                low,
-                sum(volts[low : low + 2]) + spec.body_diode_v,
-                spec.switch_rating_v,
-                "V",
-            )
+            blocked_v = sum(volts[low : low + 2]) + spec.body_diode_v
+            flow.rate("a FET", low, blocked_v, spec.switch_rating_v, "V")
             flow.rate("the output", low, flow.output_a[index], spec.max_output_a, "A")
         flow.amps = [amps + sum(flow.output_a) for amps in flow.amps]
         flow.draw(spec.driver_w * switching, volts)
