@@ -23,6 +23,7 @@ KITS = (
     "pico-dc2100-12s",
     "nucleo-bq76952-16s",
 )
+_LARGEST_BOARD = "pico-ltc3300-96s"  # left out: its runs are slow
 # Once every fault has passed, the pack must serve again.
 _AFTERWARDS = ["Rest for 14 minutes", "Charge at C/10 for 5 s", "Discharge at C/10 for 5 s"]
 
@@ -30,7 +31,8 @@ _AFTERWARDS = ["Rest for 14 minutes", "Charge at C/10 for 5 s", "Discharge at C/
 def _fault(random: Random, cells: int, lead_acid: bool) -> dict[str, Any]:
     kind = random.choice([kind for kind in _FAULTS if lead_acid or kind != "dead-module"])
     fault: dict[str, Any] = {"kind": kind, "at_s": round(random.uniform(0, 3 * _STEP_S), 1)}
-    if KINDS[kind][0] or (kind == "temperature" and random.random() < 0.5):
+    needs_cell, _ = KINDS[kind]
+    if needs_cell or (kind == "temperature" and random.random() < 0.5):
         fault["cell"] = random.randint(1, cells)
     if kind != "reset" and random.random() < 0.5:
         fault["for_s"] = round(random.uniform(1, 120), 1)
@@ -45,7 +47,7 @@ def _fault(random: Random, cells: int, lead_acid: bool) -> dict[str, Any]:
 
 def draw_scenario(seed: int, kits: bool = False) -> Scenario:
     random = Random(f"campaign {seed}")
-    own = [name for name in shipped("board") if "96" not in name and name not in KITS]
+    own = [name for name in shipped("board") if name not in (*KITS, _LARGEST_BOARD)]
     board = load_board(random.choice(KITS if kits else own))
     cell = board.default_cell()
     most_a = board.file.max_current_a

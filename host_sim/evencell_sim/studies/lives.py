@@ -25,6 +25,8 @@ _PUBLISHED = (
     "pico-multi-flyback-3m",
 )
 _OBEDIENCE = (["current", "voltage"], ["current", "voltage"], ["current"], ["voltage"])
+# These suit any number of cells, and stand until the cells are drawn.
+_UNDRAWN_CELLS = {"capacity_ah": 1.0, "self_discharge_pct_month": 0.0}
 Keys = dict[str, Any]
 
 
@@ -126,7 +128,7 @@ def draw_life(seed: int) -> Scenario:
     turn, index = divmod(seed, len(KINDS))
     kind, random = list(KINDS)[index], Random(f"life {seed}")
     keys = KINDS[kind](random, turn)
-    keys["pack"] |= {"capacity_ah": 1.0, "self_discharge_pct_month": 0.0}  # until cells are drawn
+    keys["pack"] |= _UNDRAWN_CELLS
     scenario = load_scenario(f"life-{kind}", seed=seed, **keys)
     return scenario.changed(pack=_cells(random, scenario))
 
@@ -155,7 +157,7 @@ def draw_kit_life(seed: int) -> Scenario:
         "cells": cells,
         "seed": seed,
     }
-    data["pack"] |= keys.pop("pack") | {"capacity_ah": 1.0, "self_discharge_pct_month": 0.0}
+    data["pack"] |= keys.pop("pack") | _UNDRAWN_CELLS
     if kind == "ebike":
         data["pack"]["cell"] = usual.board.file.cell
     if kind == "bench":  # whose charger was drawn for another board's cell

@@ -1,5 +1,6 @@
 """Holds a board's cells at fixed voltages, and finds what the firmware and circuit settle to."""
 
+from copy import copy
 from dataclasses import dataclass
 from random import Random
 from typing import Any
@@ -9,6 +10,8 @@ from evencell_sim.builder.firmware import configure
 from evencell_sim.files.board import Board
 from evencell_sim.files.cell import CellType
 from evencell_sim.world.circuits import Circuit, Flow
+
+_SETTLING_TICKS = 40  # of a converter that closes a loop on its output current
 
 
 @dataclass(frozen=True)
@@ -52,12 +55,9 @@ class Rig:
         self, name: str, volts: list[float], want: list[float], cell_ohm: float = 0.0
     ) -> Point:
         self.converter.stop()
-        for _ in range(40 if self.stage.spec.outputs(self.stage.units) else 1):
+        for _ in range(_SETTLING_TICKS if self.stage.spec.outputs(self.stage.units) else 1):
             flow = self.tick(volts, want, cell_ohm)
-        copies = [Gates() for _ in self._firmware_stage.gates]
-        for copy, gates in zip(copies, self._firmware_stage.gates, strict=True):
-            vars(copy).update(vars(gates))
-        return Point(name, volts, copies, flow)
+        return Point(name, volts, [copy(gates) for gates in self._firmware_stage.gates], flow)
 
     def trial_points(self) -> list[Point]:
         """A typical point, then points that push the circuit towards its limits."""

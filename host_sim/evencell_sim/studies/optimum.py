@@ -18,6 +18,9 @@ from evencell_sim.world.cell import SimCell
 from evencell_sim.world.world import World
 
 Array = NDArray[np.float64]
+_PAST_EMPTY_PCT, _PAST_FULL_PCT = -1.0, 101.0  # a cell reaches its voltage limits between these
+_FAVOUR_SHARE = 0.15  # where only voltages select a cell, it is held this far from the others
+_MOST_CELL_STEPS = 20_000  # a larger programme is not tried
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ def transfers(scenario: Scenario, soc_pct: float) -> Transfers:
                 volts, want = [cell.emf_v * n for n in stage.sizes], [0.0] * stage.units
                 want[unit] = effort
                 if not converter.gives:
-                    volts[unit] *= 1 - 0.15 * effort
+                    volts[unit] *= 1 - _FAVOUR_SHARE * effort
                 amps = rig.settle("", volts, want, cell.series_ohm * span).flow.amps
                 if amps[unit] * effort > 0:
                     columns.append(np.zeros(board.cells))
@@ -56,11 +59,8 @@ def balancing_time_s(scenario: Scenario) -> float | None:
     socs = np.array([cell.soc_pct for cell in cells])
     moves = transfers(scenario, float(socs.mean()))
     pct_per_s = moves.amps / np.array([[36 * cell.capacity_ah] for cell in cells])
-    zero, one, lane_one = (
-        np.zeros((len(cells), 1)),
-        np.ones((len(cells), 1)),
-        np.ones((len(moves.lanes), 1)),
-    )
+    zero, one = np.zeros((len(cells), 1)), np.ones((len(cells), 1))
+    lane_one = np.ones((len(moves.lanes), 1))
     # The last two unknowns are the lowest final SOC and the time.
     rows = np.block(
         [[pct_per_s, -one, zero], [-pct_per_s, one, zero], [moves.lanes, 0 * lane_one, -lane_one]]
@@ -74,7 +74,7 @@ def _soc_at(cell: SimCell, volts: float, amps: float) -> float:
     """Where a steady current brings this cell to a voltage."""
     probe = SimCell(cell.kind, 50.0, cell.capacity_ah, cell.resistance_scale, cell.ambient_c)
     probe.link_ohm = cell.link_ohm
-    low, high = -1.0, 101.0
+    low, high = _PAST_EMPTY_PCT, _PAST_FULL_PCT
     for _ in range(20):
         probe.soc_pct, probe.hysteresis = (low + high) / 2, float(np.sign(amps))
         probe.step(0.0, 1e-6)
@@ -90,19 +90,15 @@ def _window_pct(
     """The SOCs between which each cell must be at the end of a step."""
     step, windows = scenario.steps[index], []
     for cell in cells:
-        low, high = -1.0, 101.0
+        low, high = _PAST_EMPTY_PCT, _PAST_FULL_PCT
         if step.kind == "hold":
             high = _soc_at(cell, step.value, step.until_a or 0.0)
         elif amps > 0:
-            high = min(
-                step.until_soc_pct or 101.0,
-                _soc_at(cell, min(step.until_v or 99, cell.kind.max_v), amps),
-            )
+            end_v = min(step.until_v or np.inf, cell.kind.max_v)
+            high = min(step.until_soc_pct or high, _soc_at(cell, end_v, amps))
         elif amps < 0:
-            low = max(
-                step.until_soc_pct or -1.0,
-                _soc_at(cell, max(step.until_v or 0, cell.kind.min_v), amps),
-            )
+            end_v = max(step.until_v or 0, cell.kind.min_v)
+            low = max(step.until_soc_pct or low, _soc_at(cell, end_v, amps))
         windows.append((low, high))
     return windows
 
@@ -117,17 +113,14 @@ def _most_charge_as(
     currents, longest_s = [], []
     for index in range(count):
         rows = [row for run in runs for row in run.steps[index::count]]
-        currents.append(
-            3600 * sum(r["charge_ah"] for r in rows) / max(sum(r["duration_s"] for r in rows), 1e-9)
-        )
+        charge_as = 3600 * sum(row["charge_ah"] for row in rows)
+        currents.append(charge_as / max(sum(row["duration_s"] for row in rows), 1e-9))
         longest_s.append(max(row["duration_s"] for row in rows))
     windows = [_window_pct(scenario, cells, index, currents[index]) for index in range(count)]
     # For each step: every cell's charge at its end, its charge through the pack, its time, the transfers.
     width = size + 2 + amps.shape[1]
-    equal, under = (
-        lil_matrix((steps * (size + 1), steps * width)),
-        lil_matrix((steps * len(lanes) + 1, steps * width)),
-    )
+    equal = lil_matrix((steps * (size + 1), steps * width))
+    under = lil_matrix((steps * len(lanes) + 1, steps * width))
     totals, cost = np.zeros(equal.shape[0]), np.zeros(steps * width)
     bounds: list[tuple[float | None, float | None]] = []
     for number in range(steps):
@@ -151,9 +144,8 @@ def _most_charge_as(
             for c, (low, high) in zip(cells, windows[index], strict=True)
         ]
         bounds += [(0, None) if step.kind == "hold" else (None, None)]
-        bounds += [
-            (0, longest_s[index] if step.kind in ("hold", "rest", "follow") else step.duration_s)
-        ]
+        is_as_run = step.kind in ("hold", "rest", "follow")
+        bounds += [(0, longest_s[index] if is_as_run else step.duration_s)]
         bounds += [(0, None)] * amps.shape[1]
         cost[charge] = number >= steps - count and currents[index] < 0
     answer = linprog(
@@ -171,7 +163,7 @@ def usable_wh(scenario: Scenario, runs: list[Result]) -> float | None:
     count = len(scenario.steps)
     drawn = [[row for row in run.steps[-count:] if row["charge_ah"] < 0] for run in runs]
     best = max(drawn, key=lambda rows: -sum(row["energy_wh"] for row in rows))
-    if not drawn[0] or len(runs[0].steps) * scenario.board.cells > 20_000:
+    if not drawn[0] or len(runs[0].steps) * scenario.board.cells > _MOST_CELL_STEPS:
         return None
     plain_as, most_as = (
         _most_charge_as(scenario, runs, moves) for moves in (None, transfers(scenario, 50.0))

@@ -61,11 +61,11 @@ class ReferenceRun(Run):
 
     def _demand_a(self, load: Load, habits: Habits, time_ms: int, step_ms: int) -> float:
         demand_a = super()._demand_a(load, habits, time_ms, step_ms)
-        allowed_a = self._allowed_a(1 if demand_a > 0 else -1, max(step_ms, 1) / 1000)
+        way = 1 if demand_a > 0 else -1
+        allowed_a = self._allowed_a(way, max(step_ms, 1) / 1000)
         self.drive.charge_on = self.drive.discharge_on = True
         if self._tapers:
             return max(-allowed_a, min(allowed_a, demand_a))
-        way = 1 if demand_a > 0 else -1
         if abs(demand_a) > allowed_a and time_ms >= 1000 * habits.inrush_s:
             self._open_until_s[way] = self.world.time_s + _OPEN_S
         if self.world.time_s < self._open_until_s[way]:

@@ -19,6 +19,15 @@ SETTLE_S = 600.0
 BAND_SIGMAS = 1.96
 _LEAST_ERROR_MA = 0.5  # a row holds whole milliamperes
 _BATCH = 2000
+_USUAL_C = 25.0  # where a log gives no temperature
+# A gap is a step longer than this, and so many times those beside it.
+_GAP_MS, _GAP_RATIO = 30_000, 20
+_RECENT_ROWS = 60  # their mean current stands for a gap's
+_STEADY_SHARE = 0.05  # a current that varied by less is taken to have gone on
+_PAUSE_MS = 600_000  # in a longer gap, an unsteady load is taken to have stopped
+_MOST_DOUBT_BP = 3000  # the sigma of an estimator that knows nothing
+_UNREAD_SHARES = (0.2, 1.3)  # of `empty_v` and of `full_v`: past these, a voltage is no reading
+_MOST_C_RATE = 40
 
 
 @dataclass(frozen=True)
@@ -50,28 +59,34 @@ def _held(values: Array, before: float) -> Array:
     return np.where(last >= 0, values[last], before)
 
 
+def _across_gaps(log: Log, step_ms: Array, capacity_ah: float) -> tuple[Array, Array]:
+    """Each row's current, and the doubt that it adds. In a gap, one row's current says little."""
+    amps, doubt_bp = _held(log.current_a, 0.0), np.zeros(len(step_ms))
+    around_ms = np.maximum(np.roll(step_ms, 1), np.roll(step_ms, -1))
+    gaps = np.nonzero((step_ms > _GAP_MS) & (step_ms > _GAP_RATIO * around_ms))[0]
+    for row in gaps:
+        recent = amps[max(row - _RECENT_ROWS, 0) : row + 1]
+        if amps[row] and np.ptp(recent) > _STEADY_SHARE * np.abs(recent).max():
+            moved_bp = np.abs(recent).mean() * step_ms[row] / 360 / capacity_ah
+            doubt_bp[row] = min(_MOST_DOUBT_BP, moved_bp)
+            amps[row] = recent.mean() * (step_ms[row] < _PAUSE_MS)
+    return amps, doubt_bp
+
+
 def _rows(log: Log, cell: CellType, notes: list[str]) -> NDArray[np.int64]:
     """In the form of `Replay.feed`. The reference is no part of them."""
     step_ms = np.diff(np.round((log.time_s - log.time_s[0]) * 1000), prepend=0)
-    amps, doubt_bp = _held(log.current_a, 0.0), np.zeros(len(step_ms))
-    # In a gap, far longer than the steps around it, one row's current says little.
-    around_ms = np.maximum(np.roll(step_ms, 1), np.roll(step_ms, -1))
-    gaps = np.nonzero((step_ms > 30_000) & (step_ms > 20 * around_ms))[0]
-    for row in gaps:
-        recent = amps[max(row - 60, 0) : row + 1]
-        if amps[row] and np.ptp(recent) > 0.05 * np.abs(recent).max():
-            doubt_bp[row] = min(3000, np.abs(recent).mean() * step_ms[row] / 360 / cell.capacity_ah)
-            amps[row] = recent.mean() * (step_ms[row] < 600_000)
+    amps, doubt_bp = _across_gaps(log, step_ms, cell.capacity_ah)
     if doubt_bp.any():
         notes.append(
             f"{np.count_nonzero(doubt_bp)} gap(s) under load: the uncertainty was widened there"
         )
-    celsius = (
-        np.full(len(amps), 25.0) if log.temperature_c is None else _held(log.temperature_c, 25.0)
-    )
-    cell_mv = np.where(
-        (log.cell_v > 0.2 * cell.empty_v) & (log.cell_v < 1.3 * cell.full_v), log.cell_v * 1000, 0
-    )
+    celsius = np.full(len(amps), _USUAL_C)
+    if log.temperature_c is not None:
+        celsius = _held(log.temperature_c, _USUAL_C)
+    low_share, high_share = _UNREAD_SHARES
+    is_read = (log.cell_v > low_share * cell.empty_v) & (log.cell_v < high_share * cell.full_v)
+    cell_mv = np.where(is_read, log.cell_v * 1000, 0)
     columns = [step_ms, doubt_bp, amps * 1000, celsius * 10, cell_mv]
     if log.balance_a is not None:
         columns.append(np.nan_to_num(log.balance_a) * 1000)
@@ -85,7 +100,7 @@ def _check_fits(log: Log, cell: CellType) -> None:
         raise InputError(
             f"its cells are near {typical_v:.2f} V, but this cell spans {span}; check --cell"
         )
-    if (most_a := np.abs(np.nan_to_num(log.current_a)).max()) > 40 * cell.capacity_ah:
+    if (most_a := np.abs(np.nan_to_num(log.current_a)).max()) > _MOST_C_RATE * cell.capacity_ah:
         raise InputError(
             f"{most_a:.0f} A is too much for {cell.capacity_ah:g} Ah; give --nominal-ah "
             "or --current-unit"
@@ -116,7 +131,8 @@ def replay(
         config["current_error_ma"] = max(1000 * current_error_a, _LEAST_ERROR_MA)
     config["estimator"] = check_estimator(estimator or DEFAULT_ESTIMATOR)
     rows = _rows(log, cell, notes)
-    swing_ah = np.ptp(np.cumsum(rows[:, 0] * (rows[:, 2] / 3.6e9)))
+    step_ms, _, pack_ma, *_ = rows.T
+    swing_ah = np.ptp(np.cumsum(step_ms * (pack_ma / 3.6e9)))
     if swing_ah > 1.5 * cell.capacity_ah:
         notes.append(
             f"the log spans {swing_ah:.1f} Ah but the cell holds {cell.capacity_ah:g}; "

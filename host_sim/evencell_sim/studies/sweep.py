@@ -18,6 +18,7 @@ from evencell_sim.studies.parallel import in_parallel
 
 JOURNAL_FORMAT = 1
 MAX_RUNS = 100_000
+_SEED_STRIDE = 1_000_003  # more than `MAX_RUNS`, so that no two scenario seeds share a pack
 Case = dict[str, Any]  # dotted keys and their values; "pack_seed" draws a random pack
 
 
@@ -39,7 +40,7 @@ def apply(scenario: Scenario, case: Case) -> Scenario:
     changed = scenario.changed(**changes)
     if "pack_seed" not in case:
         return changed
-    drawn = random_pack(changed, case["pack_seed"] + 1_000_003 * (changed.file.seed - 1))
+    drawn = random_pack(changed, case["pack_seed"] + _SEED_STRIDE * (changed.file.seed - 1))
     return changed.changed(**drawn | {"seed": abs(drawn["seed"])})
 
 

@@ -3,6 +3,7 @@
 from itertools import pairwise
 from typing import Any
 
+from evencell_hal.records import FULL_U16
 from evencell_sim.builder.scenario import load_scenario
 from evencell_sim.files.board import load_board
 from evencell_sim.result import Result
@@ -20,7 +21,9 @@ from evencell_sim.studies.papers import (
 from evencell_sim.world.circuits.forward import ForwardSpec
 
 _CHARGE = ["Charge at C/2 until 3.65 V", "Hold at 3.65 V until C/20", "Rest for 1500 seconds"]
-_RATES = ("C/2", "1C", "2C")
+_DRIVERS_W = 0.04  # the four gate drivers, which our model feeds from the stack
+# Each rate, the Wh without balancing, and the gain in %.
+_TABLE_IV = (("C/2", 10.53, 22.89), ("1C", 10.05, 21.69), ("2C", 9.18, 18.3))
 
 # An aged cell has more resistance: 0.093 ohm / (the share of its capacity that is left) ** 2.5.
 # Both are fitted to Table IV's runs without balancing, which powers of 2.25 to 2.75 fit best.
@@ -65,16 +68,18 @@ def circuit(run: Runs) -> list[Figure]:
     ]
     gates = rig.settle("", case_1, [1.0] * 4).gates
     for duty, published in ((0.7, 0.660), (0.5, 0.510), (0.37, 0.399)):
-        gates[0].on_u16 = round(duty * 65535)
-        amps = -rig.circuit.at(gates, case_1).amps[0] - 0.04 / sum(case_1)  # less the drivers
+        gates[0].on_u16 = round(duty * FULL_U16)
+        amps = -rig.circuit.at(gates, case_1).amps[0] - _DRIVERS_W / sum(case_1)  # less the drivers
         name = f"Table II, cell 1 at duty {duty}, A"
         figures.append(within(name, published, amps, 5, method="simulator", kind=OPERATING_POINT))
     efficiencies, errors = [], []
     for step in range(1, 7):
         volts = [3.35, 3.35, 3.35, 3.35 + 0.05 * step]
         amps_in = rig.settle("", volts, [1.0] * 4).flow.amps
-        winding_a = [a + 0.04 / sum(volts) for a in amps_in]
-        efficiencies.append(100 * 3.35 * sum(winding_a[:3]) / (-volts[3] * winding_a[3] + 0.04))
+        winding_a = [a + _DRIVERS_W / sum(volts) for a in amps_in]
+        efficiencies.append(
+            100 * 3.35 * sum(winding_a[:3]) / (-volts[3] * winding_a[3] + _DRIVERS_W)
+        )
         errors.append(100 * abs(rig.expected_a[3] / amps_in[3] - 1))
     return [
         *figures,
@@ -101,12 +106,12 @@ def table_iv(run: Runs) -> list[Figure]:
         for policy in ("none", "always-on")
     )
     figures, chosen = [], {"kind": CALIBRATION, "note": "sets the cells' resistances"}
-    for n, rate in enumerate(_RATES):
+    for n, (rate, published_wh, published_pct) in enumerate(_TABLE_IV):
         name, gain_pct = f"Table IV, {rate}", 100 * (balanced[n] / without[n] - 1)
         miss = _LOOSE_FIT * (rate == "2C")
         figures += [
-            within(f"{name}: without, Wh", (10.53, 10.05, 9.18)[n], without[n], 1, **chosen),
-            Figure(f"{name}: gain, %", (22.89, 21.69, 18.3)[n], gain_pct, 3, miss=miss),
+            within(f"{name}: without, Wh", published_wh, without[n], 1, **chosen),
+            Figure(f"{name}: gain, %", published_pct, gain_pct, 3, miss=miss),
         ]
     return figures
 

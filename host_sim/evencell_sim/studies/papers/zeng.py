@@ -20,9 +20,11 @@ def one_period(run: Runs) -> list[Figure]:
     how = {"method": "simulator with ideal parts", "kind": OPERATING_POINT}
     flow, freq_hz = point.flow, point.gates[0].freq_hz
     spare_us = 1e6 * (flow.reset_margin_s or 0.0)
-    reset_us = 1e6 * timing_s(point.gates[0])[3] - spare_us
+    *_, off_s = timing_s(point.gates[0])
+    reset_us = 1e6 * off_s - spare_us
+    peak_a = next(value for _, value, _, symbol in flow.stresses if symbol == "A")
     return [
-        within("peak current, A", 5.562, flow.stresses[0][1], 1, **how),
+        within("peak current, A", 5.562, peak_a, 1, **how),
         within("energy a period, uJ", 248, 1e6 * flow.amps[1] * 13 / freq_hz, 1, **how),
         within("reset time, us", 15.3, reset_us, 1, **how),
         Figure(
