@@ -10,8 +10,10 @@ pack differs only as ordinary parts do. Each figure is the median, then the wors
 
 import argparse
 from statistics import median
+from typing import Any
 
 from evencell_sim import load_scenario, simulate
+from evencell_sim.builder.scenario import Scenario
 from evencell_sim.files.board import load_board
 from evencell_sim.studies import optimum
 from evencell_sim.studies.packs import random_pack
@@ -30,9 +32,13 @@ PAPER_POLICIES = {
 CELLS = {"nickel": ("panasonic-18650pf", 4.2, 3.1), "LFP": ("a123-26650", 3.6, 2.7)}
 TRIALS = ("rest", "cycles", "topped", "even", "shallow")
 EXACT = {"exact": True}
+NEVER_S = 1e9
+LEAST_GAIN = 1.002  # a share of a smaller gain would be noise
 
 
-def _scenario(board: str, chemistry: str, seed: int, steps: list[str], soc_pct: float, **keys):
+def _scenario(
+    board: str, chemistry: str, seed: int, steps: list[str], soc_pct: float, **keys: Any
+) -> Scenario:
     pack = {
         "cell": CELLS[chemistry][0],
         "nominal_ah": load_board(board).default_cell().capacity_ah,
@@ -44,36 +50,29 @@ def _scenario(board: str, chemistry: str, seed: int, steps: list[str], soc_pct: 
     return scenario.changed(**random_pack(scenario, seed))
 
 
-def trial(job: tuple[str, str, str, int]) -> dict[str, float]:
-    kind, board, chemistry, seed = job
+def _at_rest(board: str, chemistry: str, seed: int) -> dict[str, float]:
+    steps = ["Rest for 24 hours or until balanced"]
+    scenario = _scenario(board, chemistry, seed, steps, 65, step_s=2, parts=EXACT)
+    ours_s = simulate(scenario).balanced_s or NEVER_S
+    return {"time / optimum": ours_s / optimum.balancing_time_s(scenario)}
+
+
+def _shallow_cycles(board: str, chemistry: str, seed: int) -> dict[str, float]:
+    steps = [
+        "Discharge at C/10 for 4 hours",
+        "Rest for 8 hours",
+        "Charge at C/10 for 245 minutes",
+        "Rest for 8 hours",
+    ]
+    scenario = _scenario(board, chemistry, seed, steps, 70, repeat=7, step_s=60)
+    policies = "planner", PAPER_POLICIES[board]
+    ours, theirs = (simulate(scenario, policy=name).balancer["lost_wh"] for name in policies)
+    return {"loss / paper's": ours / theirs} if theirs else {}
+
+
+def _full_cycles(kind: str, board: str, chemistry: str, seed: int) -> dict[str, float]:
     _, full_v, empty_v = CELLS[chemistry]
     paper = PAPER_POLICIES[board]
-    if kind == "rest":
-        scenario = _scenario(
-            board,
-            chemistry,
-            seed,
-            ["Rest for 24 hours or until balanced"],
-            65,
-            step_s=2,
-            parts=EXACT,
-        )
-        return {
-            "time / optimum": (simulate(scenario).balanced_s or 1e9)
-            / optimum.balancing_time_s(scenario)
-        }
-    if kind == "shallow":
-        steps = [
-            "Discharge at C/10 for 4 hours",
-            "Rest for 8 hours",
-            "Charge at C/10 for 245 minutes",
-            "Rest for 8 hours",
-        ]
-        scenario = _scenario(board, chemistry, seed, steps, 70, repeat=7, step_s=60)
-        ours, theirs = (
-            simulate(scenario, policy=name).balancer["lost_wh"] for name in ("planner", paper)
-        )
-        return {"loss / paper's": ours / theirs} if theirs else {}
     steps = [
         f"Charge at C/2 until {full_v} V",
         f"Hold at {full_v} V until C/20",
@@ -87,7 +86,7 @@ def trial(job: tuple[str, str, str, int]) -> dict[str, float]:
         even = {"soc_pct": 50, "capacity_ah": scenario.cell.capacity_ah, "resistance_scale": 1}
         scenario, paper = scenario.changed(pack=even), None
     runs = [simulate(scenario, policy=name) for name in ("none", "planner", paper) if name]
-    assert not runs[1].violations, (job, runs[1].violations)
+    assert not runs[1].violations, (kind, board, chemistry, seed, runs[1].violations)
     none, ours, *others = (run.usable_wh for run in runs)
     figures = {"% over none": 100 * (ours / none - 1)}
     figures |= {"% over paper's": 100 * (ours / others[0] - 1)} if others else {}
@@ -95,12 +94,18 @@ def trial(job: tuple[str, str, str, int]) -> dict[str, float]:
         figures["spread in points"] = runs[1].spread_pct
     if kind == "cycles" and "forward" not in board:
         best = optimum.usable_wh(scenario, runs)
-        figures |= (
-            {"% of optimum's gain": 100 * (ours - none) / (best - none)}
-            if best > 1.002 * none
-            else {}
-        )
+        if best > LEAST_GAIN * none:
+            figures["% of optimum's gain"] = 100 * (ours - none) / (best - none)
     return figures
+
+
+def trial(job: tuple[str, str, str, int]) -> dict[str, float]:
+    kind, board, chemistry, seed = job
+    if kind == "rest":
+        return _at_rest(board, chemistry, seed)
+    if kind == "shallow":
+        return _shallow_cycles(board, chemistry, seed)
+    return _full_cycles(kind, board, chemistry, seed)
 
 
 if __name__ == "__main__":

@@ -6,30 +6,31 @@ python benchmarks/speed.py
 import tracemalloc
 import warnings
 from time import process_time
+from typing import Any
 
 import numpy as np
 import thevenin
 
 from evencell_sim import load_scenario, simulate
+from evencell_sim.builder.scenario import Scenario
 from evencell_sim.studies.packs import random_pack
 
 STEPS = ["Discharge at C/2 for 30 minutes", "Charge at C/4 for 30 minutes"]
+THEVENIN_STEPS = 3000
 
 
 def thevenin_us() -> float:
     """Its default cell, which has one RC pair; our cells have three."""
     with warnings.catch_warnings(action="ignore"):
         model = thevenin.Prediction()
-    state, started = (
-        thevenin.TransientState(0.9, 298.0, 0.0, np.zeros(model.num_RC_pairs)),
-        process_time(),
-    )
-    for _ in range(3000):
+    state = thevenin.TransientState(0.9, 298.0, 0.0, np.zeros(model.num_RC_pairs))
+    started = process_time()
+    for _ in range(THEVENIN_STEPS):
         state = model.take_step(state, 10.0, 1.0)
-    return (process_time() - started) / 3000 * 1e6
+    return (process_time() - started) / THEVENIN_STEPS * 1e6
 
 
-def scenario_for(board: str, **keys):
+def scenario_for(board: str, **keys: Any) -> Scenario:
     pack = {"cell": "panasonic-18650pf", "nominal_ah": 20, "soc_pct": 70}
     scenario = load_scenario({"board": board, "steps": STEPS, "pack": pack} | keys)
     return scenario.changed(**random_pack(scenario, 1))
@@ -57,17 +58,17 @@ def storage_and_cycling() -> tuple[float, float]:
     day = ["Discharge at C/20 for 12 hours", "Charge at C/20 for 12 hours"]
     pack = {"nominal_ah": 50, "soc_pct": 80, "self_discharge_pct_month": [2, 3, 4] * 4}
     keys = {"board": "pico-ltc3300-12s", "pack": pack, "step_s": 30}
-    results, times_s = [], []
-    for steps, quiet_step_s in (
-        (["Rest for 30 days"], 3600),
-        (day, 3600),
-        (["Rest for 30 days"], 0),
-    ):
+
+    def timed(steps: list[str], quiet_step_s: int) -> tuple[list[float], float]:
         started = process_time()
-        results.append(simulate(keys | {"steps": steps, "quiet_step_s": quiet_step_s}))
-        times_s.append(process_time() - started)
-    pairs = zip(results[0].soc_pct, results[2].soc_pct, strict=True)
-    return times_s[0] / times_s[1], max(abs(quick / fine - 1) for quick, fine in pairs)
+        result = simulate(keys | {"steps": steps, "quiet_step_s": quiet_step_s})
+        return result.soc_pct, process_time() - started
+
+    quick_pct, storage_s = timed(["Rest for 30 days"], 3600)
+    _, cycling_s = timed(day, 3600)
+    fine_pct, _ = timed(["Rest for 30 days"], 0)
+    pairs = zip(quick_pct, fine_pct, strict=True)
+    return storage_s / cycling_s, max(abs(quick / fine - 1) for quick, fine in pairs)
 
 
 if __name__ == "__main__":
