@@ -23,9 +23,8 @@ PAPER_POLICIES = {
 def outlier_run(board, cell, target):
     loaded = load_board(board)
     # Where a blind start can place a cell: from 9 % up, LFP's curve is already too flat for that.
-    rest, odd = {"lfp": (4, 7), "nmc": (70, 73), "lead-acid": (96, 90)}[
-        loaded.default_cell().chemistry
-    ]
+    starts_pct = {"lfp": (4, 7), "nmc": (70, 73), "lead-acid": (96, 90)}
+    rest, odd = starts_pct[loaded.default_cell().chemistry]
     socs = [odd if n == cell else rest for n in range(loaded.cells)]
     scenario = {
         "board": board,

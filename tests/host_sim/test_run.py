@@ -29,14 +29,8 @@ def test_each_kind_of_step_ends_as_written():
         "Hold at 4.1 V until C/20",
         "Rest for 90.5 seconds",
     )
-    assert [s["ended_by"] for s in result.steps] == [
-        "time",
-        "time",
-        "soc",
-        "voltage",
-        "current",
-        "time",
-    ]
+    endings = [step["ended_by"] for step in result.steps]
+    assert endings == ["time", "time", "soc", "voltage", "current", "time"]
     assert result.steps[0]["charge_ah"] == pytest.approx(-0.5)
     assert result.steps[1]["energy_wh"] == pytest.approx(-4.0, rel=0.002)
     assert result.cell_v_max == pytest.approx(4.1, abs=0.002)

@@ -23,7 +23,9 @@ def arguments(function):
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
         return None
-    return [MARKS.get(p.kind.name, "") + p.name + "=" * (p.default is not p.empty) for p in parameters]
+    return [
+        MARKS.get(p.kind.name, "") + p.name + "=" * (p.default is not p.empty) for p in parameters
+    ]
 
 
 def modules():

@@ -33,5 +33,6 @@ def test_a_module_that_never_was_is_still_missing():
 def test_our_own_code_uses_only_todays_names():
     old = re.compile(rf"(?<![\w.])({'|'.join(map(re.escape, MODULES))})\b")
     folders = ("hal", "firmware", "host_sim/evencell_sim", "tools", "benchmarks", "docs")
-    paths = [p for folder in folders for end in ("py", "md", "txt") for p in (ROOT / folder).rglob(f"*.{end}")]
+    patterns = [f"{folder}/**/*.{end}" for folder in folders for end in ("py", "md", "txt")]
+    paths = [path for pattern in patterns for path in ROOT.glob(pattern)]
     assert len(paths) > 200 and [p.name for p in paths if old.search(p.read_text("utf-8"))] == []

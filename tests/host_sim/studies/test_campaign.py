@@ -8,9 +8,8 @@ pytestmark = pytest.mark.slow
 
 @pytest.mark.parametrize("first", range(0, 60, 20))
 def test_a_slice_of_the_campaign_has_no_violation_or_outage(first):
-    assert {
-        seed: found for seed in range(first, first + 20) if (found := run_case((seed, ())))
-    } == {}
+    seeds = range(first, first + 20)
+    assert {seed: found for seed in seeds if (found := run_case((seed, ())))} == {}
 
 
 @pytest.mark.long
@@ -61,6 +60,5 @@ def test_the_campaign_fails_with_a_protection_broken(rule):
     assert any(run_case((seed, (rule,))) for seed in range(400))
 
 
-@pytest.mark.slow
 def test_a_peak_of_discharge_straight_after_one_of_charge_gets_less_time():
     assert run_kit_case(17048) == []

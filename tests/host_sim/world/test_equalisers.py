@@ -17,7 +17,7 @@ DEAD = [{"kind": "dead-module", "cell": 2}]
         {"settings": {"equalise_in_bulk": True}},
     ],
 )
-def test_bulk_equalise_trickle_stop(changes):
+def test_a_charge_goes_through_every_phase_and_leaves_the_modules_full_and_equal(changes):
     result = simulate("coaxial-charge", step_s=5, **changes)
     phases = [name for name in names(result) if not name.startswith(("balanc", "recal"))]
     assert phases == ["bulk", "equalise", "trickle", "stopped"]
