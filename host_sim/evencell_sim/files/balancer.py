@@ -60,7 +60,8 @@ class Channel:
             raise ValueError(
                 f"no kind of channel is named {self.kind!r}; {suggest(self.kind, kinds)}"
             )
-        if self.kind in kinds[:2] and not (isinstance(self.freq_hz, int) and self.freq_hz > 0):
+        has_frequency = isinstance(self.freq_hz, int) and self.freq_hz > 0
+        if self.kind in ("pwm", "pattern") and not has_frequency:
             raise ValueError(f"a {self.kind} channel needs a whole number for freq_hz")
 
 

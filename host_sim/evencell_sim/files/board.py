@@ -24,6 +24,8 @@ _USUAL_SUPPLY_W = 0.25  # a Pico, its chips and a regulator
 _PEAK_FACTOR = 2  # of a switch's rating, for 10 s: its heat sink takes a minute to warm
 LTC6811_SUPPLY_V = 11.0  # the least on V+ at which it keeps its accuracy
 SETTLE_MS = 1.5  # from gates off to the start of a conversion
+_LTC_SCAN_MS, _LTC_CHIP_MS = 3.3, 0.2  # a chain converts all at once; each chip adds a little
+_ADS1115_CELL_MS = 3.2  # it converts one cell at a time
 _RELAYED_MS = 1.0  # a command to the LTC3300s through the monitor's COMM register
 _DC2100_CELLS = [6, 6]  # on each of its LTC3300s
 _FRONT_END_RUN_SHARE = 0.85  # it pauses a cell's bleeding to measure that cell and its neighbours
@@ -156,8 +158,9 @@ class Board:
         if self.has_front_end:
             return (1 - _FRONT_END_RUN_SHARE) * self.file.tick_ms
         if self.file.monitor.kind.on_spi:
-            return SETTLE_MS + 3.3 + 0.2 * self.monitors + _RELAYED_MS * self.relays_balancer
-        return SETTLE_MS + 3.2 * self.cells
+            relayed_ms = _RELAYED_MS * self.relays_balancer
+            return SETTLE_MS + _LTC_SCAN_MS + _LTC_CHIP_MS * self.monitors + relayed_ms
+        return SETTLE_MS + _ADS1115_CELL_MS * self.cells
 
     @property
     def relays_balancer(self) -> bool:
@@ -200,11 +203,8 @@ class Board:
     def with_balancer(self, changes: dict[str, Any], cells: int | None = None) -> "Board":
         """This board with keys of `[balancer]` replaced, after scaling it for `cells` if given."""
         cells, first = cells or self.cells, self.stages[0]
-        scaled = (
-            {}
-            if self.file.group_cells or cells == self.cells
-            else first.spec.scaled(cells / self.cells)
-        )
+        keeps_size = self.file.group_cells or cells == self.cells
+        scaled = {} if keeps_size else first.spec.scaled(cells / self.cells)
         update = {"balancer": self.file.balancer | scaled | changes, "cells": cells}
         file = self.file.model_copy(update=update)
         return Board(self.name, self.path, file, _stages(file, self.path.parent))

@@ -61,7 +61,8 @@ class Fault(Model):
 
     @property
     def size(self) -> float:
-        return KINDS[self.kind][1] or 0.0 if self.value is None else self.value
+        _, default = KINDS[self.kind]
+        return (default or 0.0) if self.value is None else self.value
 
     def active(self, time_s: float) -> bool:
         return self.at_s <= time_s and (self.for_s is None or time_s < self.at_s + self.for_s)

@@ -24,7 +24,7 @@ class Image:
 @dataclass(frozen=True)
 class Mcu:
     port: str  # its module in `evencell_hal.ports`
-    arch: str
+    arch: str  # as mpy-cross names it; for information, since a bundle is always armv6m
     most_cells: int
     filesystem_bytes: int
     block_bytes: int
@@ -71,14 +71,14 @@ def _timers(channel_pins: dict[int, str]) -> dict[Pin, tuple[int, int]]:
 
 _PICO_PINS = (*range(23), 26, 27, 28)
 _PICO = Mcu(
-    "rp2",
-    "armv6m",
-    48,  # benchmarks/budget.py has found room and time for so many
-    1408 * 1024,
-    4096,
-    _PICO_PINS,
-    (26, 27, 28),
-    {
+    port="rp2",
+    arch="armv6m",
+    most_cells=48,  # benchmarks/budget.py has found room and time for so many
+    filesystem_bytes=1408 * 1024,
+    block_bytes=4096,
+    pins=_PICO_PINS,
+    adc=(26, 27, 28),
+    buses={
         "spi": {
             0: _bus(sck="2 6 18 22", miso="0 4 16 20", mosi="3 7 19"),
             1: _bus(sck="10 14 26", miso="8 12 28", mosi="11 15 27"),
@@ -88,7 +88,7 @@ _PICO = Mcu(
             1: _bus(scl="3 7 11 15 19 27", sda="2 6 10 14 18 22 26"),
         },
     },
-    {pin: (pin >> 1 & 7, pin & 1) for pin in _PICO_PINS},
+    timers={pin: (pin >> 1 & 7, pin & 1) for pin in _PICO_PINS},
     image=Image("RPI_PICO", "rp2", flag="uf2"),  # any machine: a Pico's files also run on a Pico 2
     port_needs=("rp2_pattern",),
     heap_bytes=245_000,
@@ -110,14 +110,14 @@ _PICO_2 = replace(
 )
 
 _PYBOARD = Mcu(
-    "stm32",
-    "armv7emsp",
-    12,  # one monitor: its heap has no room for more
-    95 * 1024,  # what FAT leaves of 112 kB
-    512,
-    (*(f"X{n}" for n in (*range(1, 13), *range(17, 23))), *(f"Y{n}" for n in range(1, 13))),
-    _names("X1 X2 X3 X4 X5 X6 X7 X8 X11 X12 X19 X20 X21 X22 Y11 Y12"),
-    {
+    port="stm32",
+    arch="armv7emsp",
+    most_cells=12,  # one monitor: its heap has no room for more
+    filesystem_bytes=95 * 1024,  # what FAT leaves of 112 kB
+    block_bytes=512,
+    pins=(*(f"X{n}" for n in (*range(1, 13), *range(17, 23))), *(f"Y{n}" for n in range(1, 13))),
+    adc=_names("X1 X2 X3 X4 X5 X6 X7 X8 X11 X12 X19 X20 X21 X22 Y11 Y12"),
+    buses={
         "spi": {
             1: _bus(sck="X6", miso="X7", mosi="X8"),
             2: _bus(sck="Y6", miso="Y7", mosi="Y8"),
@@ -125,7 +125,7 @@ _PYBOARD = Mcu(
         "i2c": {1: _bus(scl="X9", sda="X10"), 2: _bus(scl="Y9", sda="Y10")},
         "can": {1: _bus(can_rx="Y3", can_tx="Y4"), 2: _bus(can_rx="Y5", can_tx="Y6")},
     },
-    _timers({5: "X1 X2 X3 X4", 4: "X9 X10 Y3 Y4", 8: "Y1 Y2", 12: "Y7 Y8"}),
+    timers=_timers({5: "X1 X2 X3 X4", 4: "X9 X10 Y3 Y4", 8: "Y1 Y2", 12: "Y7 Y8"}),
     heap_bytes=103_168,
     factory_bytes=4096,  # README.txt and pybcdc.inf
     image=Image("PYBV11", "pyboard", "PYB", "dfu", b"PYBv1."),
@@ -151,14 +151,14 @@ _NUCLEO_RESERVED = {
 }
 _NUCLEO_PINS = tuple(f"P{port}{bit}" for port in "ABCDEFG" for bit in range(16))
 _NUCLEO = Mcu(
-    "nucleo",
-    "armv7emsp",
-    24,  # the most that has run on the emulator, with four fifths of its time taken
-    222 * 1024,  # what FAT leaves of 240 kB
-    512,
-    tuple(pin for pin in _NUCLEO_PINS if pin not in _NUCLEO_RESERVED),
-    _names("PA3 PC0 PC3 PC1 PC4 PC5 PA0 PA1 PA2 PA4 PA5 PA6 PA7 PB1 PC2"),  # A0 to A5 first
-    {
+    port="nucleo",
+    arch="armv7emsp",
+    most_cells=24,  # the most that has run on the emulator, with four fifths of its time taken
+    filesystem_bytes=222 * 1024,  # what FAT leaves of 240 kB
+    block_bytes=512,
+    pins=tuple(pin for pin in _NUCLEO_PINS if pin not in _NUCLEO_RESERVED),
+    adc=_names("PA3 PC0 PC3 PC1 PC4 PC5 PA0 PA1 PA2 PA4 PA5 PA6 PA7 PB1 PC2"),  # A0 to A5 first
+    buses={
         "spi": {
             1: _bus(sck="PA5", miso="PA6", mosi="PA7"),
             2: _bus(sck="PC7", miso="PC2", mosi="PC3"),
@@ -174,7 +174,7 @@ _NUCLEO = Mcu(
         # The third is on the debug port.
         "can": {1: _bus(can_rx="PG0", can_tx="PG1"), 2: _bus(can_rx="PG11", can_tx="PG12")},
     },
-    _timers(
+    timers=_timers(
         {
             1: "PE9 PE11 PE13 PE14",
             4: "PD12 PD13 PD14 PD15",

@@ -33,11 +33,9 @@ def read_profile(path: Path, keys: dict[str, Any]) -> Profile:
     for key, value in keys.items():
         if key not in names:
             raise InputError(f"follow.{key}: unknown key; {suggest(key, names)}")
-        if not isinstance(value, int if key == "series_cells" else str):
-            raise InputError(
-                f"follow.{key}: give "
-                f"{'a whole number' if key == 'series_cells' else 'text in quotes'}"
-            )
+        kind, wanted = (int, "a whole number") if key == "series_cells" else (str, "text in quotes")
+        if not isinstance(value, kind):
+            raise InputError(f"follow.{key}: give {wanted}")
     log = read_log(path, LogOptions(**keys), needs_voltage=False, hint=lambda key: f"follow.{key}")
     time_s = log.time_s - log.time_s[0]
     charge_as = np.cumsum(np.nan_to_num(log.current_a) * np.diff(time_s, prepend=0))

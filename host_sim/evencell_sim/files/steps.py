@@ -13,6 +13,7 @@ _SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "
 _SECONDS |= {"hour": 3600, "d": 86400, "day": 86400, "week": 604800}
 _UNITS = {"a": ("A", 1.0), "ma": ("A", 1e-3), "w": ("W", 1.0), "mw": ("W", 1e-3), "kw": ("W", 1e3)}
 _UNITS |= {"v": ("V", 1.0), "mv": ("V", 1e-3), "%": ("%", 1.0), "%soc": ("%", 1.0)}
+# What each verb may end on, by the letters of `_LIMIT_HINTS`.
 _LIMITS = {"charge": "V%b", "discharge": "V%b", "hold": "A%b", "rest": "Vb", "follow": "V%b"}
 _LIMIT_HINTS = {"V": "a voltage", "%": "a % SOC", "A": "a current", "b": "balanced"}
 
@@ -111,11 +112,11 @@ def parse_step(text: str, cell: CellType) -> Step:
         text,
         kind,
         value,
-        min(times_s, default=longest_s),
-        bool(times_s),
-        limits.get("V"),
-        limits.get("%"),
-        limits.get("A"),
-        "b" in limits,
-        rest.strip("\"'") if verb == "follow" else "",
+        duration_s=min(times_s, default=longest_s),
+        timed=bool(times_s),
+        until_v=limits.get("V"),
+        until_soc_pct=limits.get("%"),
+        until_a=limits.get("A"),
+        until_balanced="b" in limits,
+        log=rest.strip("\"'") if verb == "follow" else "",
     )

@@ -30,6 +30,11 @@ def import_user_file(kind: str, path: Path) -> ModuleType:
     return sys.modules[name]
 
 
+def kind_of(module: str) -> str:
+    """Whether a module that `import_user_file` named is a policy, a converter or a circuit."""
+    return module.split("_")[1]
+
+
 def exported_class(kind: str, path: Path, name: str, base: type) -> type:
     found = getattr(import_user_file(kind, path), name, None)
     if not (isinstance(found, type) and issubclass(found, base)):

@@ -13,6 +13,12 @@ STEP_SHARE = 0.1  # of the peak current; a smaller change moves the voltage too 
 _TREND_MARGIN = 1.5
 # A turned current gives the whole drop across the resistance; relaxation alone gives less than this.
 _RELAXATION_SHARE = 0.8
+_SHIFT_GAIN = 1.1  # voltages that are shifted by a row must fit so much better to be preferred
+_NOISE_MARGIN, _LEAST_JUMP_V = 6, 1e-3  # a clear jump is so many times the noise, and this large
+_CLEAR_SHARE = 0.25  # of the steps: with fewer clear ones, only their number can tell the sign
+_LEAD_SIGMAS = 4  # by which one sign must then lead, where tosses of a coin would give one
+_SPLIT_SHARE = 0.25  # of the clear steps: with more against the rest, they show no sign
+_STRAY_STEPS, _STRAY_SHARE = 5, 0.05  # fewer against the rest than either of these are accidents
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,7 @@ def find_jumps(time_s: Floats, current_a: Floats, volts: Floats, ignored: Mask) 
     if not stepped.any() or not step_v.any():
         return Jumps()
     # Some loggers read the voltage a row before or after the current.
-    best = 1.1 * np.abs(step_a * step_v)[stepped].sum()
+    best = _SHIFT_GAIN * np.abs(step_a * step_v)[stepped].sum()
     for shifted_v in (np.append(step_v[1:], 0), np.append(0, step_v[:-1])):
         if (fit := abs((step_a * shifted_v)[stepped].sum())) > best:
             best, step_v = fit, shifted_v
@@ -40,16 +46,17 @@ def find_jumps(time_s: Floats, current_a: Floats, volts: Floats, ignored: Mask) 
     usual_ohm = float(np.median(np.abs(ohms)))
     unexplained_v = np.abs(np.abs(step_v) - usual_ohm * np.abs(step_a))
     noise_v = 0 if stepped.all() else float(np.median(unexplained_v[~stepped]))
-    clear = (np.abs(step_v[stepped]) > max(6 * noise_v, 1e-3)) & (np.abs(ohms) > usual_ohm / 2)
-    if clear.sum() < 0.25 * ohms.size:
+    clear_v = max(_NOISE_MARGIN * noise_v, _LEAST_JUMP_V)
+    clear = (np.abs(step_v[stepped]) > clear_v) & (np.abs(ohms) > usual_ohm / 2)
+    if clear.sum() < _CLEAR_SHARE * ohms.size:
         # Lost in the noise one by one, many steps may still agree.
         lead = np.sign(ohms).sum()
-        sign = int(np.sign(lead)) * bool(abs(lead) > 4 * ohms.size**0.5)
+        sign = int(np.sign(lead)) * bool(abs(lead) > _LEAD_SIGMAS * ohms.size**0.5)
         return Jumps(sign, count=int(abs(lead)))
     votes = np.sign(ohms[clear])
     against = min((votes > 0).sum(), (votes < 0).sum())
-    split = against > 0.25 * votes.size
-    both_ways = split or against >= max(5, 0.05 * votes.size)
+    split = against > _SPLIT_SHARE * votes.size
+    both_ways = split or against >= max(_STRAY_STEPS, _STRAY_SHARE * votes.size)
     turns = _turns_round(current_a, step_v, usual_ohm)
     firm = votes[~_carried_along(np.diff(time_s), step_a, step_v, stepped)[stepped][clear]]
     return Jumps(

@@ -173,11 +173,8 @@ def _loosely(heading: str, known: list[tuple[str, str]]) -> Name | None:
     if (first := _PREFIX.fullmatch(heading)) and (unit := unit_named(first[1])):
         if first[1].lower() != "min":  # the unit comes first: ms_today, mA_batt, mV1
             named = f"{UNITS[unit].quantity} {first[2]}"
-            if (
-                name := _match(first[2], unit)
-                or _match(named, unit)
-                or _match(named, unit, _LOOSE_RULES)
-            ):
+            strict = _match(first[2], unit) or _match(named, unit)
+            if name := strict or _match(named, unit, _LOOSE_RULES):
                 return name
     if squash(heading) == "timeofday":
         return _match(heading, None)

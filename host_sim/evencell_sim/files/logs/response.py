@@ -26,9 +26,8 @@ class Response:
 def _weigh(jumps: Jumps, rows: tuple[Floats, Floats, Floats]) -> Response:
     current_a, drift_v = rows[1], drift.under_load(*rows)
     loaded = int(np.sign(drift_v))
-    one_signed = (
-        min(current_a.max(), -current_a.min()) <= drift.IDLE_SHARE * np.abs(current_a).max()
-    )
+    idle_a = drift.IDLE_SHARE * np.abs(current_a).max()
+    one_signed = min(current_a.max(), -current_a.min()) <= idle_a
     opposed = jumps.sign * loaded < 0
     if opposed or (jumps.both_ways and one_signed):
         allowed = [sign for sign in jumps.excusable if drift.allows(sign, *rows)]

@@ -37,10 +37,10 @@ def _quoted(lines: Iterable[str], separator: str) -> Iterator[Row]:
 def _plain(lines: Iterable[str], separator: Separator) -> Iterator[Row]:
     for number, line in enumerate(lines, 1):
         line = line.replace('"', "").rstrip("\n")
-        yield (
-            number,
-            line.split(separator) if isinstance(separator, str) else separator.split(line.strip()),
-        )
+        if isinstance(separator, str):
+            yield number, line.split(separator)
+        else:
+            yield number, separator.split(line.strip())
 
 
 def _split(lines: Iterable[str], separator: Separator, quotes: bool) -> Iterator[Row]:

@@ -19,6 +19,10 @@ class _Unusable(InputError):
     """This column is no time axis, but another one may be."""
 
 
+class _RunsBack(_Unusable):
+    """Its time starts again, which the user may allow."""
+
+
 def _has_clock(text: str) -> bool:
     return ":" in text or ":" in respell(text)[0]
 
@@ -119,7 +123,7 @@ def _forwards(time_s: Floats, column: Column, columns: Columns, numbers: Numbers
         # The monitor only ever appends, so there it is the computer's clock that was set back.
         usual = "join" if columns.from_monitor and column is columns.times[-1] else "refuse"
         if (request.options.backward_time or usual) != "join":
-            raise _Unusable(where, f"set {request.hint('backward_time')} to join to carry on, or ")
+            raise _RunsBack(where)
         lost_s = -steps * back
         note = f"{where}; joined all {back.sum()} such places with no time between"
     if back.any():
@@ -147,7 +151,7 @@ def read_time(columns: Columns, numbers: Numbers) -> Floats:
     failures: list[_Unusable] = []
     for column in columns.times:
         told = len(request.notes)
-        if column.name.role == "step_time" and any(len(f.args) > 1 for f in failures):
+        if column.name.role == "step_time" and any(isinstance(f, _RunsBack) for f in failures):
             break  # adding up steps would hide that the test's own time runs back
         try:
             time_s, in_seconds = _seconds(column, columns, numbers)
@@ -160,10 +164,10 @@ def read_time(columns: Columns, numbers: Numbers) -> Floats:
             del request.notes[told:]
             continue
         if failures:
-            request.notes.append(f"took the time from {column}, because of {failures[0].args[0]}")
+            request.notes.append(f"took the time from {column}, because of {failures[0]}")
         _describe(time_s, numbers)
         return time_s if in_seconds else time_s - time_s.min()
-    cause, *fix = failures[0].args
-    raise InputError(
-        f"{cause}; {''.join(fix)}pick another column with {request.hint('time_column')}"
-    )
+    fix = f"pick another column with {request.hint('time_column')}"
+    if isinstance(failures[0], _RunsBack):
+        fix = f"set {request.hint('backward_time')} to join to carry on, or {fix}"
+    raise InputError(f"{failures[0]}; {fix}")
