@@ -22,9 +22,12 @@ _LEAST_SUPPLY_V = 4.7
 _VOLTAGE_STEP_V = 0.0506
 _OVER_STEPS, _UNDER_STEPS = (20, 110), (20, 80)
 _CURRENT_STEP_MV = 2
+_CHARGE_STEPS, _DISCHARGE_STEPS = (2, 62), (2, 100)
 _SHORT_MV = (10, 20, 40, 60, 80, 100, 125, 150, 175, 200, 250, 300, 350, 400, 450, 500)
 _COMPARATOR_MV = 2.0  # how far under its setting a current comparator may trip, and 7 % besides
 _DELAY_STEP_S = 0.0033  # after the first two
+_SHORT_STEP_US = 15  # counted from 1
+_MOST_COUNTS = 32767  # of a current, in a unit of 1, 10 or 100 mA
 _GAIN_UV = 7.5684  # a count of the current; the manual's other figure lies outside the datasheet's
 _CHARGE_GAIN = 298261.6178
 
@@ -32,6 +35,7 @@ _VOLTAGE_DELAY_S = 2.3  # after the firmware's 2 s
 _SURGE_SHARE, _SURGE_S = 1.2, 0.42  # of a peak rating; and the longest delay that the chip has
 _HEAVY_SHARE, _HEAVY_S = 3.0, 0.02  # past the inrush of an ordinary load
 _SHORT_SHARE, _SHORT_US = 5.0, 60  # long enough for what a precharge leaves to a capacitor
+_LEAST_TRIP_SHARE = 1.1  # of a peak rating: a lower trip would cut off a load that is allowed
 _DIODE_SHARE = 0.005  # of the switches' rating: half of what makes the firmware close one
 _LEAST_DIODE_A = 0.05
 _PRECHARGED_SHARE = 0.08  # of an empty pack's voltage is left: the firmware asks for 10 %
@@ -55,21 +59,25 @@ class Backstop:
     short_a: float
 
 
+def _within(step: int, limits: tuple[int, int]) -> int:
+    return min(max(step, limits[0]), limits[1])
+
+
 def _steps(board: Board, cell: CellType) -> list[int]:
     """In the order of `Backstop`, each as the chip takes it."""
     mohm, peak_a = board.file.current.shunt_mohm, board.peak_current_a
     charge_a, discharge_a = min(cell.peak_charge_a, peak_a), min(cell.peak_discharge_a, peak_a)
 
-    def current(amps: float, most: int) -> int:
-        return min(max(2, ceil((amps * mohm + _COMPARATOR_MV) / _CURRENT_STEP_MV)), most)
+    def current(amps: float, limits: tuple[int, int]) -> int:
+        return _within(ceil((amps * mohm + _COMPARATOR_MV) / _CURRENT_STEP_MV), limits)
 
     short_mv = _SHORT_SHARE * discharge_a * mohm
     return [
-        min(max(ceil(cell.max_v / _VOLTAGE_STEP_V), _OVER_STEPS[0]), _OVER_STEPS[1]),
-        min(max(floor(cell.min_v / _VOLTAGE_STEP_V), _UNDER_STEPS[0]), _UNDER_STEPS[1]),
-        current(_SURGE_SHARE * charge_a, 62),
-        current(_SURGE_SHARE * discharge_a, 100),
-        current(_HEAVY_SHARE * discharge_a, 100),
+        _within(ceil(cell.max_v / _VOLTAGE_STEP_V), _OVER_STEPS),
+        _within(floor(cell.min_v / _VOLTAGE_STEP_V), _UNDER_STEPS),
+        current(_SURGE_SHARE * charge_a, _CHARGE_STEPS),
+        current(_SURGE_SHARE * discharge_a, _DISCHARGE_STEPS),
+        current(_HEAVY_SHARE * discharge_a, _DISCHARGE_STEPS),
         min(sum(mv < short_mv for mv in _SHORT_MV), len(_SHORT_MV) - 1),
     ]
 
@@ -98,7 +106,7 @@ def _check(board: Board, cell: CellType) -> None:
         (levels.charge_a, cell.peak_charge_a),
         (levels.discharge_a, cell.peak_discharge_a),
     ):
-        if level_a < 1.1 * min(cell_a, peak_a):
+        if level_a < _LEAST_TRIP_SHARE * min(cell_a, peak_a):
             raise InputError(
                 f"current.shunt_mohm: the BQ76952 would trip at {level_a:.0f} A, within the "
                 "pack's ratings; lower it or peak_current_a"
@@ -127,7 +135,7 @@ def _protection(board: Board, cell: CellType) -> list[tuple[Any, ...]]:
         (0x9280, "BB", charge, _delay(_SURGE_S)),
         (0x9282, "BB", discharge, _delay(_SURGE_S)),
         (0x9284, "BB", heavy, _delay(_HEAVY_S)),
-        (0x9286, "BB", short, _SHORT_US // 15 + 1),
+        (0x9286, "BB", short, _SHORT_US // _SHORT_STEP_US + 1),
         # By default, an over-current ends only with a current the other way, which may never come.
         (0x9288, "h", 2 * diode_ma),
         (0x928D, "h", -2 * diode_ma),
@@ -142,9 +150,8 @@ def front_end_config(board: Board, cell: CellType) -> dict[str, Any]:
     _check(board, cell)
     monitor, gain = board.file.monitor, _GAIN_UV / board.file.current.shunt_mohm
     used = THERMISTOR_PINS[: monitor.thermistors]
-    unit = next(
-        (n for n in (1, 2) if 32.767 * 10 ** (n - 1) > _READ_SHARE * board.peak_current_a), 3
-    )
+    read_a = _READ_SHARE * board.peak_current_a
+    unit = next((n for n in (1, 2) if _MOST_COUNTS / 1000 * 10 ** (n - 1) > read_a), 3)
     left_v = _PRECHARGED_SHARE * board.cells * cell.empty_v
     rows: list[tuple[Any, ...]] = [
         (0x91A8, "ff", gain, gain * _CHARGE_GAIN),
@@ -176,4 +183,4 @@ def backstop_delays_s(board: Board, cell: CellType) -> list[float]:
     """As the chip is given them: in the order of `Backstop`, and then its host watchdog's."""
     last = {row[0]: row[-1] for row in _protection(board, cell)}
     stepped = [(last[at] + 2) * _DELAY_STEP_S for at in (0x9278, 0x9275, 0x9280, 0x9282, 0x9284)]
-    return [*stepped, (last[0x9286] - 1) * 15e-6, last[0x92B2]]  # a short's steps are of 15 us
+    return [*stepped, (last[0x9286] - 1) * (_SHORT_STEP_US / 1e6), last[0x92B2]]

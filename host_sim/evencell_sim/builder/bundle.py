@@ -20,12 +20,12 @@ from evencell_sim.builder.sources import board_texts, with_viper
 from evencell_sim.errors import InputError
 from evencell_sim.files.board import Board
 from evencell_sim.files.cell import CellType
+from evencell_sim.files.user_code import kind_of
 
 STATE_BYTES = record_bytes(2, 512)  # the least that is kept free for the records
 MPY_VERSION = 6
-_ROOMY_BYTES = (
-    60_000  # a large pack makes much garbage: room for it is worth more than line numbers
-)
+# A large pack makes much garbage: room for it is worth more than line numbers.
+_ROOMY_BYTES = 60_000
 _MACHINE_CODE = "-march=armv6m"  # which every later Cortex-M also runs
 
 
@@ -197,7 +197,7 @@ def build_bundle(
                 return files
     advice = "fewer cells"
     if own := firmware.own_modules():
-        advice = f"a shorter {list(own)[-1].split('_')[1]}"
+        advice = f"a shorter {kind_of(list(own)[-1])}"
     raise InputError(
         f"{board.path}: mcu: even at its smallest this needs {shortfall}; use a Pico, or {advice}"
     )

@@ -18,7 +18,7 @@ from evencell_sim.files.board import Board
 from evencell_sim.files.cell import CHEMISTRIES, CellType
 from evencell_sim.files.mcus import MCUS
 from evencell_sim.files.schema import naming
-from evencell_sim.files.user_code import blame, exported_class, import_user_file
+from evencell_sim.files.user_code import blame, exported_class, import_user_file, kind_of
 
 DEFAULT_ESTIMATOR = "kalman"
 # By how a cell file was made: the doubt in its model, from 0 to 1, and in its capacity, in %.
@@ -34,6 +34,7 @@ _OFFSET_UV = {"ina228": 4.0, "ina226": 13.0, "bq76952": 10.6}
 _FRONT_END_LAG_MS = 500  # it closes a switch within 250 ms, and reads the load within 190 more
 _GUESSED_DOUBT = 0.5  # one sigma of a current that may be off by a factor of two
 _SUPPLY_SHARE = 0.2  # of a stated draw, which depends on how busy the board is
+_MOST_FRAME_V = 327  # the inverter's frames give the pack's voltage in 15 bits of 10 mV
 _RUINED_MV = 1500  # an anode's copper dissolves, and a charge plates it out as a short
 _DEEP_PCT = 96  # of the lower limit: under this, a cell with such copper must be revived gently
 
@@ -54,7 +55,7 @@ class Firmware:
     def import_policy(self) -> None:
         """Import the user's files, a converter too, where the firmware will look for them."""
         for name, path in self.own_modules().items():
-            import_user_file(name.split("_")[1], path)
+            import_user_file(kind_of(name), path)
 
     def stages(self) -> list[Stage]:
         """Each converter with its policy, made without a BMS around them."""
@@ -78,7 +79,7 @@ class Firmware:
         """If the user's own code is running, raise `error` as one line that names its place."""
         if own := self.own_modules():
             name, path = list(own.items())[-1]
-            vague = InputError(f"{name.split('_')[1]}: {path}: {error!r}{advice}")
+            vague = InputError(f"{kind_of(name)}: {path}: {error!r}{advice}")
             raise blame(error) or vague from error
 
 
@@ -96,6 +97,7 @@ def _protection_levels(cell: CellType) -> list[int]:
 
 
 def cell_config(cell: CellType) -> dict[str, Any]:
+    model_doubt, capacity_doubt_pct = _DOUBTS[cell.made_from]
     return {
         "chemistry": cell.chemistry,
         "capacity_mah": _milli(cell.capacity_ah),
@@ -107,8 +109,8 @@ def cell_config(cell: CellType) -> dict[str, Any]:
         "gassing_pct": cell.file.gassing_soc_pct,
         # Without a fit, assume that the curve is good to about a point of a nickel cell.
         "model_error_mv": cell.file.model_error_mv or 2.5 * cell.full_v,
-        "doubt": _DOUBTS[cell.made_from][0],
-        "capacity_doubt": (cell.file.capacity_error_pct or _DOUBTS[cell.made_from][1]) / 100,
+        "doubt": model_doubt,
+        "capacity_doubt": (cell.file.capacity_error_pct or capacity_doubt_pct) / 100,
         "hysteresis_rate": cell.file.hysteresis_rate,
         "tau_s": cell.tau_s,
         "ocv_soc_bp": [round(soc * 100) for soc in cell.ocv_soc_pct],
@@ -244,8 +246,10 @@ def configure(
     } | _sensor_doubts(board)
     if MCUS[board.file.mcu].linked:
         config["lean"] = True
-    if config["can"] and board.cells * cell.max_v > 327:
-        raise InputError("can: the inverter's frames reach 327 V at most; use fewer cells")
+    if config["can"] and board.cells * cell.max_v > _MOST_FRAME_V:
+        raise InputError(
+            f"can: the inverter's frames reach {_MOST_FRAME_V} V at most; use fewer cells"
+        )
     with naming(board.path):
         _check_settings(config, board.file.settings)
     _check_settings(config, settings or {})

@@ -19,6 +19,10 @@ OUTPUT_SHUNT_OHM = 0.05
 _SWITCHES = ("charge", "discharge", "precharge")
 _EEPROM_SAVE_S = 180  # two copies of a million writes each then last eleven years
 _BUS_LIMIT_V = {"ina226": 36.0, "ina228": 85.0}
+_ADC_MV = 3300  # the supply, which is the most that an analogue input takes
+_ADVISED_ADC_V = 3.2  # a little under that, for the tolerance of a divider
+_ADS1115_INPUTS = 16  # four chips of four, since it has four addresses
+_STATE_MACHINES = 8  # of a Pico's PIO: one for each pattern
 
 
 def _channel(board: Board, index: int, channel: Channel, pins: list[Pin]) -> dict[str, Any]:
@@ -50,12 +54,28 @@ def _chip_layout(board: Board, cell: CellType) -> dict[str, Any]:
     return layout
 
 
+def _check_adc(key: str, what: str, volts: float, divider: float, decimals: int) -> None:
+    if volts / divider > _ADC_MV / 1000:
+        raise InputError(
+            f"{key}: {what} takes {_ADC_MV / 1000:g} V at most; use "
+            f"{volts / _ADVISED_ADC_V:.{decimals}f} or more"
+        )
+
+
+def _check_ads1115(board: Board, cell: CellType) -> None:
+    _check_adc("monitor.tap_divider", "an input", cell.max_v, board.file.monitor.tap_divider, 1)
+    inputs = board.cells + board.thermistors + 1  # one more thermistor is on the balancer
+    if inputs > _ADS1115_INPUTS or any(c.kind in ("bleed", "ltc3300") for c in board.channels):
+        raise InputError(
+            f"monitor.chip: ADS1115s have {_ADS1115_INPUTS} inputs and no bleed switches; "
+            "use ltc6811"
+        )
+
+
 def _check_ranges(board: Board, cell: CellType) -> None:
     file, pack_v = board.file, board.cells * cell.max_v
-    if (
-        not board.has_front_end
-        and pack_v / file.current.bus_divider > _BUS_LIMIT_V[file.current.chip]
-    ):
+    bus_v = pack_v / file.current.bus_divider
+    if not board.has_front_end and bus_v > _BUS_LIMIT_V[file.current.chip]:
         raise InputError(
             f"current.bus_divider: {pack_v:.0f} V is too much for an {file.current.chip}; raise it"
         )
@@ -64,22 +84,10 @@ def _check_ranges(board: Board, cell: CellType) -> None:
         raise InputError(
             f"current.shunt_mohm: the monitor would clip before the trip; lower it or {key}"
         )
-    if not board.has_front_end and pack_v / file.link_divider > 3.3:
-        raise InputError(
-            f"link_divider: the ADC takes 3.3 V at most; use {pack_v / 3.2:.0f} or more"
-        )
+    if not board.has_front_end:
+        _check_adc("link_divider", "the ADC", pack_v, file.link_divider, 0)
     if file.monitor.chip == "ads1115":
-        if cell.max_v / file.monitor.tap_divider > 3.3:
-            raise InputError(
-                "monitor.tap_divider: an input takes 3.3 V at most; use "
-                f"{cell.max_v / 3.2:.1f} or more"
-            )
-        if board.cells + board.thermistors + 1 > 16 or any(
-            c.kind in ("bleed", "ltc3300") for c in board.channels
-        ):
-            raise InputError(
-                "monitor.chip: ADS1115s have 16 inputs and no bleed switches; use ltc6811"
-            )
+        _check_ads1115(board, cell)
     if file.memory and state_bytes(board.cells) > min(1024 * file.memory.size_kb // 4, ROOM_BYTES):
         raise InputError(f"memory.size_kb: is too small for {board.cells} cells; use a larger chip")
     mcu = board.pins.mcu
@@ -89,8 +97,8 @@ def _check_ranges(board: Board, cell: CellType) -> None:
         raise InputError(
             f"pins.sck: this bus is too fast for a DC2100's multiplexers; try {example}"
         )
-    if sum(channel.kind == "pattern" for channel in board.channels) > 8:
-        raise InputError("cells: a Pico has 8 PIO state machines; use fewer cells")
+    if sum(channel.kind == "pattern" for channel in board.channels) > _STATE_MACHINES:
+        raise InputError(f"cells: a Pico has {_STATE_MACHINES} PIO state machines; use fewer cells")
 
 
 def needed_roles(board: Board) -> list[str]:
@@ -130,7 +138,7 @@ def board_config(board: Board, cell: CellType, firmware: Firmware) -> dict[str, 
         "shunt_uohm": round(1000 * file.current.shunt_mohm),
         "bus_divider_pct": round(100 * file.current.bus_divider),
         "output_shunt_uohm": round(1e6 * OUTPUT_SHUNT_OHM),
-        "link_full_mv": round(3300 * file.link_divider),
+        "link_full_mv": round(_ADC_MV * file.link_divider),
         "settle_us": round(1000 * SETTLE_MS),
         "pause_us": round(1000 * board.pause_ms),
     }

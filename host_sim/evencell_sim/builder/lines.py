@@ -52,9 +52,8 @@ def places_in(name: str, text: str, mpy: bytes, numbered: bytes) -> dict[bytes, 
     `numbered` is the same `text`, compiled with line numbers.
     """
     known: list[Place] = []
-    marked: Place | None = (
-        None  # a line that the linker wrote belongs to the last one that it marked
-    )
+    # A line that the linker wrote belongs to the last one that it marked.
+    marked: Place | None = None
     for number, line in enumerate(text.splitlines(), 1):
         if found := _ORIGIN.search(line):
             marked = found[1].replace(".", "/") + ".py", int(found[2])

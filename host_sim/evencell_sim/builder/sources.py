@@ -8,6 +8,7 @@ import evencell_hal
 from evencell_sim.builder.firmware import Firmware
 from evencell_sim.builder.own_code import check_imports, with_todays_imports
 from evencell_sim.errors import InputError
+from evencell_sim.files.user_code import kind_of
 
 LOOPS, _VIPER_LOOPS = "evencell_hal/loops.py", "evencell_hal/loops_viper.py"
 
@@ -41,6 +42,6 @@ def board_texts(firmware: Firmware | None = None) -> dict[str, str]:
         except (UnicodeDecodeError, SyntaxError):
             raise InputError(f"{path}: a board needs this file in UTF-8; save it so") from None
         if "/" not in name:
-            check_imports(name.split("_")[1], texts[name])
+            check_imports(kind_of(name), texts[name])
             texts[name] = with_todays_imports(texts[name])
     return texts

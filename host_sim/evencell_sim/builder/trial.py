@@ -56,9 +56,8 @@ def _drive(stage: Stage, wired: StageSpec, want: list[float]) -> list[float]:
         if problem := _gates_problem(gates, channel):
             raise InputError(f"{place}: gates.set {problem}")
     for unit in range(wired.units):
-        if _call(f"{place}: lane", converter.lane, unit, want[unit] < 0) not in range(
-            wired.units + 1
-        ):
+        lane = _call(f"{place}: lane", converter.lane, unit, want[unit] < 0)
+        if lane not in range(wired.units + 1):
             raise InputError(f"{place}: lane must return a whole number from 0 to {wired.units}")
     return amps
 

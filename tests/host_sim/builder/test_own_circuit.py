@@ -45,9 +45,8 @@ def test_it_runs_as_it_would_on_a_board(folder, target, mcu):
         (folder / "board.toml").write_text(
             mine.split("[pins]")[0] + shipped[shipped.index("[pins]") :]
         )
-    keys = SHORT | {
-        "pack": {"soc_pct": [70, 76, 76, 76]}
-    }  # none so near the level that noise decides
+    # No cell is so near the level that noise decides.
+    keys = SHORT | {"pack": {"soc_pct": [70, 76, 76, 76]}}
     host, there = (simulate(folder / "scenario.toml", target=t, **keys) for t in ("host", target))
     assert there.balancer["taken_wh"] == pytest.approx(host.balancer["taken_wh"], rel=0.05)
     assert host.balancer["taken_wh"] > 0 and not there.violations

@@ -30,6 +30,15 @@ def _given_constants(nodes: list[ast.AST]) -> dict[ast.AST, ast.Constant]:
     return given
 
 
+def _unvarying(values: Mapping[str, list[ast.Constant | None]]) -> dict[str, object]:
+    """The names that are only ever given one constant. Its text tells 0 from 0.0 and False."""
+    return {
+        name: first.value
+        for name, (first, *others) in values.items()
+        if first and all(other and repr(other.value) == repr(first.value) for other in others)
+    }
+
+
 def _constant_attributes(tree: ast.Module) -> dict[str, object]:
     nodes = walk(tree)
     given, values = _given_constants(nodes), defaultdict[str, list[ast.Constant | None]](list)
@@ -40,12 +49,7 @@ def _constant_attributes(tree: ast.Module) -> dict[str, object]:
         for name in member_names(member):
             values[name].append(literal(member.value) if isinstance(member, ast.Assign) else None)
     open_to_others = FOREIGN | set(spelt(nodes))
-    return {
-        name: first.value
-        for name, (first, *others) in values.items()
-        if first and name not in open_to_others
-        if all(other and repr(other.value) == repr(first.value) for other in others)
-    }
+    return {name: value for name, value in _unvarying(values).items() if name not in open_to_others}
 
 
 def _constant_locals(nodes: list[ast.AST]) -> dict[str, object]:
@@ -57,12 +61,7 @@ def _constant_locals(nodes: list[ast.AST]) -> dict[str, object]:
                 values[name].append(given.get(node))
             case ast.FunctionDef(name) | ast.ExceptHandler(name=str(name)):
                 values[name].append(None)
-    return {
-        name: first.value
-        for name, (first, *others) in values.items()
-        if first and isinstance(first.value, int)
-        if all(other and repr(other.value) == repr(first.value) for other in others)
-    }
+    return {name: value for name, value in _unvarying(values).items() if isinstance(value, int)}
 
 
 def _shape(node: ast.AST) -> tuple[type, str]:

@@ -9,6 +9,7 @@ import re
 
 from evencell_sim.builder.linker.reach import mentions
 from evencell_sim.errors import InputError
+from evencell_sim.files.user_code import kind_of
 
 _FIRMWARE_IMPORT = re.compile(r"\bfrom +evencell[\w.]* +import\b")
 
@@ -16,7 +17,7 @@ _FIRMWARE_IMPORT = re.compile(r"\bfrom +evencell[\w.]* +import\b")
 def split_guest(name: str, text: str) -> tuple[str, str]:
     """The stub to link under `name`, and the text to put on the board under that name."""
     tree, imports, lent = ast.parse(text), list[str](), list[str]()
-    kind = name.split("_")[1]
+    kind = kind_of(name)
     export = kind.upper()
     for node in ast.walk(tree):
         if isinstance(node, ast.Import | ast.ImportFrom) and " evencell" in ast.unparse(node):

@@ -11,7 +11,7 @@ from copy import copy
 from itertools import count
 from typing import Any
 
-from evencell_sim.builder.linker.nodes import member_names, spelt, walk
+from evencell_sim.builder.linker.nodes import IMPLIED, member_names, spelt, walk
 from evencell_sim.builder.linker.order import movable, one_by_one
 from evencell_sim.builder.linker.shorten import FOREIGN
 
@@ -133,7 +133,7 @@ class _Inliner:
             key: function
             for function, home in self.homes.items()
             if uses[key := function.name if home is tree else f".{function.name}"] == 2
-            and not (function.name in FOREIGN or function.name.startswith(("do_", "__")))
+            and not (function.name in FOREIGN or function.name.startswith(IMPLIED))
         }
         self._fresh = (f"inner_{number}" for number in count())
         self._begun, self._done = set[ast.FunctionDef](), set[ast.FunctionDef]()

@@ -98,6 +98,10 @@ def _constant(statement: ast.stmt, names: dict[str, Binding]) -> tuple[str, ast.
     return None
 
 
+def _is_for_the_host(statement: ast.stmt) -> bool:
+    return isinstance(statement, ast.If) and "sys.implementation" in ast.unparse(statement.test)
+
+
 def _stored_names(statement: ast.stmt) -> list[str]:
     if isinstance(statement, ast.FunctionDef | ast.ClassDef):
         return [statement.name]
@@ -112,9 +116,8 @@ class _Merger:
         self.modules: dict[str, dict[str, Binding]] = {}
         self.imports: dict[str, ast.stmt] = {}
         self.body: list[ast.stmt] = []
-        self.classes: dict[
-            str, str
-        ] = {}  # for each global that holds a class, the class's own name
+        # For each global that holds a class, the class's own name.
+        self.classes: dict[str, str] = {}
 
     def add(self, module: str) -> dict[str, Binding]:
         if module in self.modules:
@@ -131,10 +134,8 @@ class _Merger:
                 self._import(statement, names)
             elif isinstance(statement, ast.Import | ast.ImportFrom):
                 self.imports[ast.unparse(statement)] = statement
-            elif isinstance(statement, ast.If) and "sys.implementation" in ast.unparse(
-                statement.test
-            ):
-                continue  # it is for the host
+            elif _is_for_the_host(statement):
+                continue
             elif constant := _constant(statement, names):
                 names[constant[0]] = constant[1]
             elif module != _COMPAT or isinstance(statement, ast.FunctionDef):

@@ -4,6 +4,8 @@ import ast
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
+# How the names of methods begin that run without being spelt: the console's commands, and Python's.
+IMPLIED = ("do_", "__")
 _CONSTANT_PARTS = (ast.Constant, ast.Tuple, ast.UnaryOp, ast.USub)
 
 

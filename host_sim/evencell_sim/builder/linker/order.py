@@ -68,21 +68,17 @@ def movable(statement: ast.stmt) -> Iterator[ast.expr]:
             return
         own = set(walk(part))
         passed = [node for node in before if node not in own]
-        if all(isinstance(node, ast.Name | ast.Constant) for node in passed) or all(
-            map(_is_pure, [*passed, *own])
-        ):
+        passes_names = all(isinstance(node, ast.Name | ast.Constant) for node in passed)
+        if passes_names or all(map(_is_pure, [*passed, *own])):
             yield part
         before.append(part)
 
 
 def _last_name(node: ast.AST) -> str:
-    return (
-        node.id
-        if isinstance(node, ast.Name)
-        else node.attr
-        if isinstance(node, ast.Attribute)
-        else ""
-    )
+    match node:
+        case ast.Name(name) | ast.Attribute(attr=name):
+            return name
+    return ""
 
 
 def one_by_one(statement: ast.stmt) -> list[ast.stmt]:

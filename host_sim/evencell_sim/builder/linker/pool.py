@@ -10,6 +10,7 @@ from collections import defaultdict
 
 from evencell_sim.builder.linker.flatten import is_plain
 from evencell_sim.builder.linker.nodes import (
+    IMPLIED,
     classes,
     direct_calls,
     initialiser,
@@ -45,7 +46,7 @@ def _probed_names(nodes: list[ast.AST]) -> set[str]:
 def _can_share(node: ast.ClassDef, probed: set[str]) -> bool:
     if node.bases or node.decorator_list or not is_plain(node):
         return False
-    if any(name in probed or name.startswith(("do_", "__")) for name in _members(node)):
+    if any(name in probed or name.startswith(IMPLIED) for name in _members(node)):
         return False
     method = initialiser(node)
     return not (method and any(isinstance(part, ast.Return) for part in walk(method)))

@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Iterable
 
-from evencell_sim.builder.linker.nodes import spelt, walk
+from evencell_sim.builder.linker.nodes import IMPLIED, member_names, spelt, walk
 
 ENTRIES = ("main", "bench_main")  # the names that a linked program may offer
 
@@ -49,24 +49,20 @@ def _reached(tree: ast.Module, roots: Iterable[ast.AST], objects_exist: bool) ->
                     # In the body of a class, a variable may be one of its methods.
                     names |= _uses([*node.bases, *rest]) | {f".{n}" for n in mentions(rest)}
                 for method in _methods(node) if named or objects_exist else ():
-                    implied = method.name.startswith(("do_", "__"))
+                    implied = method.name.startswith(IMPLIED)
                     used = implied or f".{method.name}" in names
                     if named if method.name == "__init__" else used:
                         found.append(method)
-            elif (
-                isinstance(node, ast.FunctionDef)
-                and node.name in names
-                or isinstance(node, ast.Assign)
-                and names & _targets(node)
-            ):
+            elif not names.isdisjoint(_defined(node)):
                 found.append(node)
             names |= _uses(item for item in found if item not in reached)
             reached.update(found)
     return reached
 
 
-def _targets(node: ast.Assign) -> set[str]:
-    return {n.id for target in node.targets for n in walk(target) if isinstance(n, ast.Name)}
+def _defined(node: ast.stmt) -> list[str]:
+    """The globals that a statement defines, or whose objects it assigns to."""
+    return [node.name] if isinstance(node, ast.ClassDef) else sorted(set(member_names(node)))
 
 
 def _is_definition(node: ast.stmt) -> bool:
@@ -82,13 +78,8 @@ def reached_from(tree: ast.Module, entries: Iterable[str]) -> set[ast.AST]:
 
 def _spare_names(tree: ast.Module, reached: set[ast.AST]) -> list[str]:
     """The globals outside `reached`."""
-    names: list[str] = []
-    for item in tree.body:
-        if item not in reached and _is_definition(item):
-            names += (
-                sorted(_targets(item)) if isinstance(item, ast.Assign) else [vars(item)["name"]]
-            )
-    return names
+    spare = [item for item in tree.body if item not in reached and _is_definition(item)]
+    return [name for item in spare for name in _defined(item)]
 
 
 def _spare_methods(classes: Iterable[ast.stmt], reached: set[ast.AST]) -> list[str]:
@@ -113,9 +104,8 @@ def drop_unreached(tree: ast.Module) -> None:
     tree.body = [node for node in tree.body if node in reached]
     for node in tree.body:
         if isinstance(node, ast.ClassDef):
-            node.body = [s for s in node.body if s in reached or s not in _methods(node)] or [
-                ast.Pass()
-            ]
+            kept = [s for s in node.body if s in reached or s not in _methods(node)]
+            node.body = kept or [ast.Pass()]
 
 
 def drop_unused_imports(tree: ast.Module) -> None:

@@ -13,7 +13,7 @@ from itertools import count, product
 from string import ascii_letters
 
 from evencell_sim.builder.linker.image_names import IMAGE_NAMES
-from evencell_sim.builder.linker.nodes import member_names, spelt, walk
+from evencell_sim.builder.linker.nodes import IMPLIED, member_names, spelt, walk
 from evencell_sim.builder.linker.reach import ENTRIES
 
 # Attributes that we define and that MicroPython's own objects have too.
@@ -104,7 +104,7 @@ def _rename_attributes(tree: ast.Module, strings: set[str], places: Places) -> N
     places = {
         name: where
         for name, where in places.items()
-        if name not in fixed and not name.startswith(("do_", "__"))
+        if name not in fixed and not name.startswith(IMPLIED)
     }
     counts = Counter(use.attr for use in uses)
     short = _share_out(places, counts, set(counts) - set(places) | strings)
