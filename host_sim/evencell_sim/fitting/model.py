@@ -93,9 +93,8 @@ class Rows:
     def modelled_v(self, curve: Curve, choice: int, answer: Array) -> Array:
         """The base at one rate, plus `columns() @ answer` without the memory that takes."""
         by_heat, by_soc = hats(self.temperature_c, TABLE_C), hats(self.soc_pct, TABLE_SOC_PCT)
-        volts = self.base_v(curve)[:, choice] + np.interp(
-            self.soc_pct, SOC_PCT, answer[prior.CURVE]
-        )
+        correction_v = np.interp(self.soc_pct, SOC_PCT, answer[prior.CURVE])
+        volts = self.base_v(curve)[:, choice] + correction_v
         tables = answer[prior.TABLES].reshape(prior.TABLES_SHAPE)
         for table, current in zip(tables, self.currents.T, strict=True):
             volts += current * (by_heat @ table * by_soc).sum(axis=1)

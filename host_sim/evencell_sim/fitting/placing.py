@@ -48,10 +48,8 @@ class Placement:
 
 def _search(counts: list[Count], curve: Curve, capacities_ah: Array) -> Array:
     """The counts that lay the rough voltages best on the curve."""
-    costs, tries = (
-        np.zeros(len(capacities_ah)),
-        np.zeros((len(capacities_ah), counts[-1].offset + 1)),
-    )
+    costs = np.zeros(len(capacities_ah))
+    tries = np.zeros((len(capacities_ah), counts[-1].offset + 1))
     tries[:, SCALE], rough_v = 100 / capacities_ah, _ROUGH_SHARE * np.median(curve.ocv_v)
     for count in counts:
         told = progress(count.test, capacities_ah[0])

@@ -62,10 +62,8 @@ def tables_mean() -> Array:
 
 
 def tables_covariance() -> Array:
-    socs, heats = (
-        alike(np.log(TABLE_SOC_PCT + _SOC_SHIFT_PCT), _SOC_REACH),
-        alike(TABLE_C, _HEAT_REACH_C),
-    )
+    socs = alike(np.log(TABLE_SOC_PCT + _SOC_SHIFT_PCT), _SOC_REACH)
+    heats = alike(TABLE_C, _HEAT_REACH_C)
     any_soc, any_heat = np.ones_like(socs), np.ones_like(heats)
     parts = (
         (_LEVEL, any_heat, any_soc),

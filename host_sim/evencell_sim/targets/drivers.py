@@ -57,9 +57,8 @@ class DriversTarget(Target):
     def _shown(self, elapsed_ms: int) -> Drive:
         shown, wanted, sent = self.board.pins(), self.bms.drive, self.board.wiring.can.sent
         shown.frames, sent[:] = list(sent), []
-        if (
-            elapsed_ms > self._tick_ms
-        ):  # a controller takes three frames in each of the ticks left out
+        # A controller takes three frames in each of the ticks that were left out.
+        if elapsed_ms > self._tick_ms:
             shown.frames = list(wanted.frames)
         lags = any(
             getattr(wanted, switch) > getattr(shown, switch)

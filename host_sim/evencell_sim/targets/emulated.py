@@ -85,19 +85,20 @@ class EmulatedTarget(LinkedTarget):
         *whole, mcu.received[:] = bytes(mcu.received).split(b"\n")
         for parts in (unframe(line.strip(b"\r")) for line in whole):
             if parts and parts[1] == self._sequence and self._request:
-                self._take(parts[2].partition(" "))
+                self._take(parts[2])
         if mcu.time_s - self._heard_s > DEAD_S:
             raise LinkError(f"emulator: the firmware has not answered for {DEAD_S:g} s")
 
-    def _take(self, reply: tuple[str, str, str]) -> None:
-        if reply[0] != "OK":
-            raise LinkError(f"emulator: the firmware failed: {self._request}: {reply[2]}")
+    def _take(self, reply: str) -> None:
+        verdict, _, text = reply.partition(" ")
+        if verdict != "OK":
+            raise LinkError(f"emulator: the firmware failed: {self._request}: {text}")
         if self._request == "STATUS":
-            self.last_status = json.loads(reply[2])
+            self.last_status = json.loads(text)
             if self.last_status["event_count"] < self._fetched:  # a restart lost the last few
                 self._fetched = 0
         else:
-            self._fetched, rows = json.loads(reply[2])
+            self._fetched, rows = json.loads(text)
             self._rows += rows
         self._request, self._heard_s = "", self.board.mcu.time_s
 
@@ -117,10 +118,8 @@ class EmulatedTarget(LinkedTarget):
 
 def lock_step_target(images: Images, scenario: Scenario | None) -> LinkedTarget:
     """The BMS alone on a real interpreter, fed over the link: it takes any board and any step."""
-    firmware, (mcu, image) = (
-        scenario.firmware if scenario else None,
-        images.choose(scenario.board.file.mcu if scenario else "pico"),
-    )
+    firmware = scenario.firmware if scenario else None
+    mcu, image = images.choose(scenario.board.file.mcu if scenario else "pico")
     if MCUS[mcu].linked:
         files = stdio_program(firmware)
         files["main.py"] = b"import gc\ngc.threshold(4096)\n__import__('evencell_stdio').main()\n"

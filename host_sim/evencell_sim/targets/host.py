@@ -27,7 +27,7 @@ class _Wires(Board):
 
 
 class Target:
-    """Other targets override every method."""
+    """The host target, and the base of the others."""
 
     name = "host"
     trace_every_s = 5.0

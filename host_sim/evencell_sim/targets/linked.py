@@ -12,7 +12,8 @@ from evencell_sim.errors import InputError, LinkError
 from evencell_sim.link import Link
 from evencell_sim.targets.host import Target
 
-_PIECE = 200  # short enough to get through a noisy line
+_PIECE_BYTES = 200  # of a configuration: short enough to get through a noisy line
+_PIECE_NUMBERS = 80  # of a replay's rows, in one request
 
 
 def read_events(link: Link, since: int) -> list[list[Any]]:
@@ -56,8 +57,8 @@ class LinkedTarget(Target):
 
     def send_config(self, config: dict[str, Any]) -> None:
         text = json.dumps(config, separators=(",", ":"))
-        for start in range(0, len(text), _PIECE):
-            self.ask("CONFIG " + text[start : start + _PIECE])
+        for start in range(0, len(text), _PIECE_BYTES):
+            self.ask("CONFIG " + text[start : start + _PIECE_BYTES])
 
     def tick(self, sample: Sample, elapsed_ms: int) -> Drive:
         read_drive(self.ask(f"TICK {elapsed_ms} {write_sample(sample)}"), self._drive)
@@ -84,7 +85,7 @@ class LinkedTarget(Target):
         self.send_config(config)
         self.ask("REPLAY")
         for rows in batches:
-            each, answers = max(1, 80 // len(rows[0])), []
+            each, answers = max(1, _PIECE_NUMBERS // len(rows[0])), []
             for start in range(0, len(rows), each):
                 text = ";".join(",".join(map(str, row)) for row in rows[start : start + each])
                 answers += json.loads(self.ask("FEED " + text))

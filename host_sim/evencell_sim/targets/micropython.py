@@ -14,17 +14,17 @@ from evencell_sim.builder.bundle import compiled_modules, stdio_program
 from evencell_sim.builder.firmware import Firmware
 from evencell_sim.builder.own_code import with_todays_imports
 from evencell_sim.errors import InputError
+from evencell_sim.files.mcus import MCUS
 from evencell_sim.link import Link
 
 # A pyboard has about 100 kB. With 64-bit words every heap block and pointer is twice as large.
 HEAP_BYTES = 200_000
-PICO_HEAP_BYTES = 2 * 245_000
+PICO_HEAP_BYTES = 2 * MCUS["pico"].heap_bytes
 
 
 def find_micropython() -> str | None:
-    return shutil.which("micropython", path=sysconfig.get_path("scripts")) or shutil.which(
-        "micropython"
-    )
+    beside_python = shutil.which("micropython", path=sysconfig.get_path("scripts"))
+    return beside_python or shutil.which("micropython")
 
 
 class PipeStream:
@@ -81,10 +81,8 @@ def micropython_link(firmware: Firmware | None = None, linked: bool = False) -> 
     if linked:
         code, files = "import evencell_stdio; evencell_stdio.main()", stdio_program(firmware)
     else:
-        code, files = (
-            "from evencell.programs.bench import serve; serve()",
-            compiled_modules(firmware),
-        )
+        code = "from evencell.programs.bench import serve; serve()"
+        files = compiled_modules(firmware)
     heap_bytes = HEAP_BYTES if linked else PICO_HEAP_BYTES
     with micropython_process(code, files, heap_bytes) as process:
         yield Link(PipeStream(process), "micropython")

@@ -47,8 +47,7 @@ def find_port(given: str | None) -> str:
     if not found:
         raise InputError(
             "no board found; plug one in with a data cable, with MicroPython from "
-            "micropython.org on it, "
-            "or give --port (`evencell serve` simulates one)"
+            "micropython.org on it, or give --port (`evencell serve` simulates one)"
         )
     if len(found) > 1:
         raise InputError(f"several boards found ({', '.join(found)}); choose one with --port")
@@ -86,6 +85,13 @@ class Whereabouts:
         return self.name
 
 
+def _why_unopened(error: Exception) -> str:
+    if "Access is denied" in str(error):  # as Windows says of a port that is in use
+        return BUSY
+    cause = getattr(error.__context__, "strerror", None) or error
+    return _ADVICE.get(getattr(error, "errno", None) or 0, f"cannot be opened: {cause}")
+
+
 class SerialStream:
     def __init__(self, name: str) -> None:
         try:
@@ -94,13 +100,7 @@ class SerialStream:
                 name, 115200, timeout=0.05, write_timeout=2, exclusive=True
             )
         except (OSError, ValueError) as error:
-            code = (
-                errno.EBUSY if "Access is denied" in str(error) else getattr(error, "errno", None)
-            )
-            cause = getattr(error.__context__, "strerror", None) or error
-            raise InputError(
-                f"{name}: {_ADVICE.get(code or 0, f'cannot be opened: {cause}')}"
-            ) from None
+            raise InputError(f"{name}: {_why_unopened(error)}") from None
         listed = _listed(name, comports())
         self._is_paced = listed is not None and _is_st_link(listed)
 

@@ -8,6 +8,8 @@ from evencell_sim.link import Link
 from evencell_sim.targets.linked import LinkedTarget, is_closing
 from evencell_sim.virtual.machine.board import SimulatedBoard
 
+_STATUS_EVERY_MS = 1000  # and in every tick while it starts, or while a switch is open
+
 
 class WiredTarget(LinkedTarget):
     def __init__(self, scenario: Scenario, start_ms: int = 0) -> None:
@@ -37,15 +39,13 @@ class WiredTarget(LinkedTarget):
         if self.board.error:
             raise LinkError(f"wired: the firmware failed: {self.board.error!r}")
         self._asked_ms += elapsed_ms
-        if self._asked_ms >= 1000 or known.starting or not (drive.charge_on and drive.discharge_on):
+        is_steady = drive.charge_on and drive.discharge_on and not known.starting
+        if self._asked_ms >= _STATUS_EVERY_MS or not is_steady:
             self._asked_ms, status = 0, self.status()
             known.starting, known.balanced = status["starting"], status["balanced"]
             known.event_count = status["event_count"]
             # A front end closes a switch some time after it is told to.
             known.starting |= is_closing(status, drive)
-        drive.starting, drive.balanced, drive.event_count = (
-            known.starting,
-            known.balanced,
-            known.event_count,
-        )
+        drive.starting, drive.balanced = known.starting, known.balanced
+        drive.event_count = known.event_count
         return drive
