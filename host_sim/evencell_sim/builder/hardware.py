@@ -1,5 +1,6 @@
 """The part of the configuration that only a real board needs: chips and pins."""
 
+from math import ceil
 from typing import Any
 from zlib import crc32
 
@@ -56,10 +57,8 @@ def _chip_layout(board: Board, cell: CellType) -> dict[str, Any]:
 
 def _check_adc(key: str, what: str, volts: float, divider: float, decimals: int) -> None:
     if volts / divider > _ADC_MV / 1000:
-        raise InputError(
-            f"{key}: {what} takes {_ADC_MV / 1000:g} V at most; use "
-            f"{volts / _ADVISED_ADC_V:.{decimals}f} or more"
-        )
+        least = ceil(10**decimals * volts / _ADVISED_ADC_V) / 10**decimals
+        raise InputError(f"{key}: {what} takes {_ADC_MV / 1000:g} V at most; use {least:g} or more")
 
 
 def _check_ads1115(board: Board, cell: CellType) -> None:
