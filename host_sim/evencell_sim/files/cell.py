@@ -54,6 +54,7 @@ _LEAST_RANGE_C = 15  # a trip ends 5 C inside either limit, and a pack needs roo
 _TEMPERATURES_C = [-20.0, 0.0, 10.0, 25.0, 45.0]
 _RATED_SHARE = 0.04  # how far a cell's rating may be from what was measured of it
 _MOST_PARALLEL = 12  # past this, any capacity is that near a whole number of cells
+_ZERO_C_K = 273.15
 _ACTIVATION_K = 2500  # assumed: resistance doubles from 25 C to 2 C
 
 
@@ -108,6 +109,8 @@ class CellFile(Versioned):
         for key in ("ocv_soc_pct", "ocv_v", "table_soc_pct", "table_temperature_c"):
             if any(b - a < 1e-5 for a, b in pairwise(getattr(self, key))):
                 raise refuse(key, "each value must be higher than the one before")
+        if self.table_temperature_c[0] <= -_ZERO_C_K:
+            raise refuse("table_temperature_c", "must be above absolute zero")
         if self.ocv_soc_pct[-1] <= 1:
             raise refuse("ocv_soc_pct", "these look like fractions; give percent, 0 to 100")
         if min(b - a for a, b in pairwise(self.ocv_soc_pct)) < 0.0099:
@@ -187,7 +190,7 @@ class CellFile(Versioned):
             return rows
         return [
             [
-                ohm * exp(_ACTIVATION_K * (1 / (c + 273.15) - 1 / (given_c[0] + 273.15)))
+                ohm * exp(_ACTIVATION_K * (1 / (c + _ZERO_C_K) - 1 / (given_c[0] + _ZERO_C_K)))
                 for ohm in rows[0]
             ]
             for c in _TEMPERATURES_C
