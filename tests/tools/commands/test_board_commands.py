@@ -1,11 +1,11 @@
 import csv
 import json
 import os
-import socket
+import re
 import subprocess
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, nullcontext
 
 import pytest
 import serial
@@ -16,7 +16,7 @@ from evencell_sim.targets import serial_port
 from evencell_sim.targets.wired import WiredTarget
 from evencell_tools.cli import run
 from evencell_tools.device.selftest import can_check, channel_checks, sensor_checks
-from rigs import Board, evencell, served
+from rigs import Board, evencell, free_port, served
 
 pytestmark = pytest.mark.slow
 
@@ -26,12 +26,8 @@ def test_monitor_config_and_sim_talk_to_a_served_board(tmp_path, capsys):
     with served() as port:
         time.sleep(0.5)
         for _ in range(2):
-            assert (
-                run(
-                    ["monitor", "--port", port, "--count", "2", "--every", "0.1", "--log", str(log)]
-                )
-                == 0
-            )
+            arguments = "--port", port, "--count", "2", "--every", "0.1", "--log", str(log)
+            assert run(["monitor", *arguments]) == 0
         assert "pico-dual-flyback-6s" in capsys.readouterr().out
         rows = list(csv.DictReader(log.open()))
         assert len(rows) == 4 and float(rows[-1]["cell1_v"]) == pytest.approx(3.832, abs=0.01)
@@ -40,12 +36,14 @@ def test_monitor_config_and_sim_talk_to_a_served_board(tmp_path, capsys):
         assert json.loads(capsys.readouterr().out) == {"threshold_pct": 0.5}
         assert run(["config", "--port", port, "cell_over_trip_mv=4500"]) == 2
         assert "out of range" in capsys.readouterr().err
+        assert run(["config", "--port", port, "charge_mv"]) == 0
+        header, _, row, note = capsys.readouterr().out.splitlines()
+        assert "0 means" in header and "the cell's full voltage" in row and "midway" in note
 
         meter = ",".join(str(float(rows[-1][f"cell{n}_v"]) + 0.012 * (n == 4)) for n in range(1, 7))
         assert run(["config", "--port", port, "--calibrate-cells", meter, "--json"]) == 0
-        assert json.loads(capsys.readouterr().out)["channel4_offset_mv"] == pytest.approx(
-            -12, abs=2
-        )
+        calibration = json.loads(capsys.readouterr().out)
+        assert calibration["channel4_offset_mv"] == pytest.approx(-12, abs=2)
 
         (tmp_path / "s.toml").write_text(
             'board = "pico-forward-4s"\nsteps = ["Discharge at 1 A for 18 s"]'
@@ -72,8 +70,7 @@ def test_slips_on_a_served_board_are_named_and_leave_it_running(capsys):
 
 
 def test_the_monitor_reconnects():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        number = probe.getsockname()[1]
+    number = free_port()
     with served("demo", "--tcp", number) as port:
         monitor = evencell("monitor", "--port", port, "--every", 0.1)
         assert "dual-flyback" in monitor.stdout.readline()
@@ -82,9 +79,8 @@ def test_the_monitor_reconnects():
             lines = [line for _, line in zip(range(600), monitor.stdout, strict=False)]
         finally:
             monitor.kill()
-    assert any("Reconnecting" in line for line in lines) and any(
-        "forward" in line for line in lines
-    )
+    assert any("Reconnecting" in line for line in lines)
+    assert any("forward" in line for line in lines)
 
 
 def test_each_port_trouble_says_what_to_do(capsys, monkeypatch, tmp_path):
@@ -99,9 +95,8 @@ def test_each_port_trouble_says_what_to_do(capsys, monkeypatch, tmp_path):
     name = os.ttyname(theirs)
     with serial.Serial(name, exclusive=True):
         assert "busy" in message("config", "--port", name)
-    assert "MicroPython does not answer" in message(
-        "flash", "--board", "pico-forward-4s", "--port", name
-    )
+    refusal = message("flash", "--board", "pico-forward-4s", "--port", name)
+    assert "MicroPython does not answer" in refusal
     os.close(ours)
     os.close(theirs)
 
@@ -153,6 +148,34 @@ def test_selftest_notices_a_can_bus_on_which_nobody_answers(board):
             running.wiring.can.acknowledged = present
             verdicts += [check.ok for check in can_check(running.run(2.5))]
     assert verdicts == [True, False, True]
+
+
+@pytest.fixture
+def small_bq76952(monkeypatch):
+    """A board of three cells that `selftest` finds, and whose time passes as that waits."""
+    with closing(Board("pico-bq76952-16s", cells=3)) as running:
+        monkeypatch.setattr(serial_port, "open_board", lambda _: nullcontext(running.link))
+        monkeypatch.setattr("evencell_tools.commands.selftest.sleep", running.run)
+        yield running
+
+
+def test_selftest_says_once_why_a_bq76952_cannot_see_a_pulse_and_what_to_do(small_bq76952, capsys):
+    assert run(["selftest", "--pulse"]) == 0
+    out = capsys.readouterr().out
+    told = re.search(r"unknown cell 3 gives: pulsed.* (\d+) mA should flow out of cell 3", out)
+    assert 35 < int(told[1]) < 3300 / 68  # its millivolts on its ohms, less the pauses
+    words = " ".join(out.split())
+    assert words.count("only while the balancer is paused") == words.count("clamp meter") == 1
+
+
+@pytest.mark.parametrize(("error_mv", "verdict"), [(450, "ok"), (900, "FAIL")])
+def test_selftest_allows_for_the_half_volt_that_a_bq76952_may_misread_its_pack_by(
+    small_bq76952, error_mv, verdict, capsys
+):
+    for mv in (3310, 3315):  # the cells must move after the pack has, or they would seem frozen
+        small_bq76952.run(0.6, cell_mv=[mv] * 3, pack_mv=3 * mv + error_mv)
+    assert run(["selftest"]) == (verdict == "FAIL")
+    assert f"{verdict:<8}cell voltages" in capsys.readouterr().out
 
 
 def test_the_bench_fixture_follows_its_option(tmp_path):

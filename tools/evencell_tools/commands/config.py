@@ -7,6 +7,16 @@ from evencell_sim.errors import InputError, suggest
 from evencell_tools.commands import options
 from evencell_tools.views.output import console, print_json, table
 
+_SETTINGS_IN_A_LINE = 40  # of the board's console
+_ZERO_MEANS = {
+    "charge_mv": "the cell's full voltage",
+    "float_mv": "no floating",
+    "recharge_h": "never by time",
+    "full_every_days": "never",
+    "sleep_after_h": "only near empty",
+}
+_CELL_TARGETS = ("charge_mv", "float_mv")  # which the board checks more closely than it lists
+
 
 def _value(word: str) -> Any:
     name, _, text = word.partition("=")
@@ -26,6 +36,22 @@ def _voltages(text: str) -> list[float]:
         raise InputError(
             "--calibrate-cells: give volts with commas between, as in 3.301,3.298"
         ) from None
+
+
+def _print_settings(settings: dict[str, list[Any]]) -> None:
+    rows = [[name, *map(json.dumps, row)] for name, row in settings.items()]
+    header = ["Setting", "Value", "Lowest", "Highest"]
+    if settings.keys() & _ZERO_MEANS.keys():
+        header.append("0 means")
+        rows = [[*row, _ZERO_MEANS.get(row[0], "")] for row in rows]
+    terminal, listing = console(), table(header, rows)
+    listing.columns[0].no_wrap = True
+    terminal.print(listing)
+    if targets := [name for name in _CELL_TARGETS if name in settings]:
+        terminal.print(
+            f"{' and '.join(targets)}: for one cell. Other than 0, the board takes only from midway "
+            "between the cell's empty and full voltages up to full."
+        )
 
 
 @click.command("config")
@@ -103,8 +129,9 @@ def command(
         if zero_current:
             changes |= current_zero(link)
         pairs = list(changes.items())
-        for start in range(0, len(pairs), 40):  # as many as a line holds
-            link.ask("SET " + json.dumps(dict(pairs[start : start + 40]), separators=(",", ":")))
+        for start in range(0, len(pairs), _SETTINGS_IN_A_LINE):
+            some = dict(pairs[start : start + _SETTINGS_IN_A_LINE])
+            link.ask("SET " + json.dumps(some, separators=(",", ":")))
         if changes:
             await_saved(link)
             settings = read_settings(link)
@@ -114,5 +141,4 @@ def command(
     if as_json:
         print_json({name: row[0] for name, row in shown.items()})
     else:
-        rows = [[name, *map(json.dumps, row)] for name, row in shown.items()]
-        console().print(table(["Setting", "Value", "Lowest", "Highest"], rows))
+        _print_settings(shown)

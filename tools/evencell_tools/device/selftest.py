@@ -9,8 +9,24 @@ from evencell_hal.records import BAD_BALANCER, BAD_CELLS, BAD_CURRENT, BAD_TEMPE
 from evencell_sim.link import Link
 from evencell_tools.views.words import describe
 
-_LEAST_LIFT_MV = 1.5
-_LEAST_MA = 50
+_LEAST_LIFT_MV = 1.5  # more than the rounding of two readings to a millivolt
+_LEAST_MA = 50  # which lifts a reading that far through 30 mohm of cell and wires
+_COLDEST_DC = -450  # a thermistor that reads less is open or shorted
+_SUM_SHARE = 0.02  # by which the cells' sum may differ from the pack's own reading
+# A pulse, in looks at the board's status. It ends by itself unless we keep asking for it.
+_LOOK_S, _PULSE_LOOKS, _SETTLING_LOOKS, _RENEWING_LOOKS = 0.1, 22, 10, 4
+_BETWEEN_PULSES_S = 0.3
+
+_TOO_LEVEL = "the cells are too level to drive a current that shows"
+_USE_A_METER = (
+    "This board's monitor reads the cells only while the balancer is paused, so it cannot see a "
+    "pulse. That is normal for a BQ76952. To check a channel, put a DC clamp meter on its cell's tap "
+    "wire and test again: the current above should show for two seconds."
+)
+_MOVE_THE_CELLS = (
+    "The firmware keeps to its limits even in a test. Test again with the pack about half charged "
+    "and at rest; a circuit that only levels also needs cells that differ."
+)
 
 
 @dataclass(frozen=True)
@@ -18,9 +34,11 @@ class Check:
     name: str
     ok: bool | None  # None: could not be judged
     detail: str
+    advice: str = ""  # that many checks may share, so that it is given once
 
 
-def sensor_checks(status: dict[str, Any]) -> Iterator[Check]:
+def sensor_checks(status: dict[str, Any], mismatch_mv: int = 0) -> Iterator[Check]:
+    """`mismatch_mv` is the firmware's own allowance, which counts its monitor's error on a pack."""
     invalid, tap = status["invalid"], status["open_tap"]
     cell_mv, cell_dc, balancer_dc = status["raw"] or (
         status["cell_mv"],
@@ -42,20 +60,17 @@ def sensor_checks(status: dict[str, Any]) -> Iterator[Check]:
         tap < 0,
         "none is open" if tap < 0 else f"tap {tap} is open (tap n is the top of cell n)",
     )
-    lost = [str(n) for n, dc in enumerate(cell_dc, 1) if dc < -450] + ["the balancer's"] * (
-        balancer_dc < -450
-    )
-    read = (
-        " ".join(f"{dc / 10:.1f}" for dc in cell_dc) + f" C; the balancer {balancer_dc / 10:.1f} C"
-    )
-    good = not lost and not invalid & BAD_TEMPERATURE
-    yield Check(
-        "thermistors", good, read if good else f"open, shorted or unread: {', '.join(lost)}"
-    )
-    sums = (
-        f"cells add up to {sum(cell_mv) / 1000:.2f} V, pack reads {status['pack_mv'] / 1000:.2f} V"
-    )
-    yield Check("cell voltages", abs(sum(cell_mv) - status["pack_mv"]) <= 0.02 * sum(cell_mv), sums)
+    sensors_dc = {str(n): dc for n, dc in enumerate(cell_dc, 1)} | {"the balancer's": balancer_dc}
+    lost = [name for name, dc in sensors_dc.items() if dc < _COLDEST_DC]
+    if lost or invalid & BAD_TEMPERATURE:
+        yield Check("thermistors", False, f"open, shorted or unread: {', '.join(lost)}")
+    else:
+        cells_c = " ".join(f"{dc / 10:.1f}" for dc in cell_dc)
+        yield Check("thermistors", True, f"{cells_c} C; the balancer {balancer_dc / 10:.1f} C")
+    sum_mv, pack_mv = sum(cell_mv), status["pack_mv"]
+    sums = f"cells add up to {sum_mv / 1000:.2f} V, pack reads {pack_mv / 1000:.2f} V"
+    allowed_mv = max(_SUM_SHARE * sum_mv, mismatch_mv)
+    yield Check("cell voltages", abs(sum_mv - pack_mv) <= allowed_mv, sums)
     # The firmware sees which way the voltage goes whenever a load starts or stops.
     if status.get("sign_tested"):
         backwards = any(fault[0] == "shunt_reversed" for fault in status["faults"])
@@ -86,33 +101,40 @@ def _pulse(
 ) -> list[dict[str, Any]]:
     seen = []
     try:
-        for round_number in range(22):
-            if round_number % 4 == 0:  # a pulse ends by itself unless we keep asking
+        for look in range(_PULSE_LOOKS):
+            if look % _RENEWING_LOOKS == 0:
                 link.ask(f"PULSE {stage} {' '.join(map(str, efforts))}")
-            wait(0.1)
+            wait(_LOOK_S)
             status = link.ask_json("STATUS")
-            if round_number >= 10 and status["balance_ma"]:
+            if look >= _SETTLING_LOOKS and status["balance_ma"]:
                 seen.append(status)
     finally:
         link.ask("PULSE")
-    wait(0.3)
+    wait(_BETWEEN_PULSES_S)
     return seen
+
+
+def _unseen(name: str, expected_ma: list[int]) -> Check:
+    cell, cell_ma = max(enumerate(expected_ma, 1), key=lambda pair: abs(pair[1]))
+    if not cell_ma:
+        return Check(name, None, _TOO_LEVEL, _MOVE_THE_CELLS)
+    flow = f"about {abs(cell_ma)} mA should flow {'into' if cell_ma > 0 else 'out of'} cell {cell}"
+    return Check(name, None, f"pulsed, but only a meter can tell; {flow}", _USE_A_METER)
 
 
 def _judge(name: str, seen: list[dict[str, Any]]) -> Check:
     if not seen:
-        return Check(
-            name, None, "did not run: a cell is near a limit, or there is nothing to level"
-        )
-    if not (seen := [status for status in seen if status["lift_mv"]]):
-        return Check(name, None, "this board cannot see its current: use a meter in the cell's tap")
-    cells = range(len(seen[0]["lift_mv"]))
+        why = "a cell is near a limit, or there is nothing to level"
+        return Check(name, None, why, _MOVE_THE_CELLS)
+    if not (lifted := [status for status in seen if status["lift_mv"]]):
+        return _unseen(name, seen[-1]["balance_ma"])
+    cells = range(len(lifted[0]["lift_mv"]))
     lift_mv, expected_ma = (
-        [mean(s[key][n] for s in seen) for n in cells] for key in ("lift_mv", "balance_ma")
+        [mean(s[key][n] for s in lifted) for n in cells] for key in ("lift_mv", "balance_ma")
     )
     most_ma = max(expected_ma, key=abs)
     if abs(most_ma) < _LEAST_MA:
-        return Check(name, None, "the cells are too level to drive a current that shows")
+        return Check(name, None, _TOO_LEVEL, _MOVE_THE_CELLS)
     sign = 1 if most_ma > 0 else -1
     meant = [n for n in cells if sign * expected_ma[n] >= abs(most_ma) / 2]
     moved = max(cells, key=lambda n: sign * lift_mv[n])
