@@ -48,6 +48,7 @@ os.sync()
 """
 _WATCHDOG_S = 10  # the longest that one left running by a failed program can take to bite
 _STOPPING_S = 300  # enough even for an emulated Pico
+_PROMPT_S = 8  # for a board that is not running our firmware
 _FOLDER_BLOCKS = 2  # littlefs keeps each folder in a pair of blocks
 _HAS_FIRMWARE = b"'config.json' in __import__('os').listdir()\r"
 _DIGEST = """
@@ -176,9 +177,8 @@ def _make_room(port: str, files: dict[str, bytes], remove: Sequence[str]) -> lis
     stale = sorted({*ours, *remove} - {"maintenance", *files})
     replaced = {name: bytes(sizes[name]) for name in sizes if name in files or name in stale}
     folders = {name.rpartition("/")[0] for name in files} - {n.rpartition("/")[0] for n in sizes}
-    needed_bytes = stored_bytes(files, block_bytes) + _FOLDER_BLOCKS * block_bytes * len(
-        folders - {""}
-    )
+    folder_bytes = len(folders - {""}) * _FOLDER_BLOCKS * block_bytes
+    needed_bytes = stored_bytes(files, block_bytes) + folder_bytes
     short_bytes = needed_bytes - stored_bytes(replaced, block_bytes) - free_bytes
     if short_bytes > 0:
         others = [name for name in sizes if name not in replaced and not name.startswith("state_")]
@@ -203,10 +203,11 @@ def flash(
     With `mcu`, a board that has the right platform but is another model is refused too.
     """
     board = Whereabouts(port)
+    say(f"Calling the board on {port}.")
     running = _ask_for_maintenance(port, platform)
     if running:
         say("Stopping the running firmware.")
-    port = _reach_repl(board, _STOPPING_S if running else 8, not running)
+    port = _reach_repl(board, _STOPPING_S if running else _PROMPT_S, not running)
     try:
         version, stale = _check_micropython(port, platform, mcu), _make_room(port, files, remove)
     except InputError:
@@ -228,6 +229,7 @@ def flash(
     if found != sha256(b"".join(files.values())).hexdigest():
         raise LinkError(f"{port}: the files did not arrive whole; outputs stay off; flash again")
     say("Verified. Settings, calibration and learned state are kept.")
+    say("Starting the firmware.")
     _mpremote(port, "exec", _FINISH, "+", "reset")
     return await_firmware(board)
 
