@@ -5,8 +5,8 @@ from evencell_sim import InputError, load_scenario, simulate
 from evencell_sim.files.board import load_board
 from evencell_sim.files.catalog import shipped
 from evencell_sim.files.cell import CHEMISTRIES, load_cell
+from evencell_tools.cli import run
 from evencell_tools.commands.new import command
-from evencell_tools.views.design_sheet import design_sheet
 
 
 @pytest.fixture(autouse=True)
@@ -87,11 +87,13 @@ def test_a_file_of_the_wrong_kind_is_called_that():
 @pytest.mark.parametrize("chemistry", CHEMISTRIES)
 def test_a_starter_cell_of_each_chemistry_is_designed_for_and_simulated(chemistry):
     said = CliRunner().invoke(command, ["cell", "--chemistry", chemistry]).output
-    board, cell = said.split()[-3], load_cell("my_cell.toml")
+    assert "evencell design BOARD --cell my_cell.toml" in said
+    new(*said.splitlines()[-1].replace(" N", " 5").removeprefix("evencell new ").split())
+    board, cell = "my_board.toml", load_cell("my_cell.toml")
+    assert load_board(board).cells == 5 and run(["design", board, "--cell", "my_cell.toml"]) == 0
     assert (cell.chemistry, cell.made_from) == (chemistry, "datasheet")
     assert len(cell.ocv_v) > 20 and cell.tau_s
     assert any(cell.hysteresis_v) == (chemistry in ("lfp", "sodium-ion"))
-    assert design_sheet(load_board(board), cell)
     steps = ["Discharge at C/5 for 5 minutes", "Charge at C/5 for 5 minutes"]
     result = simulate(
         {"board": board, "steps": steps, "step_s": 10, "pack": {"cell": "my_cell.toml"}}
@@ -103,3 +105,23 @@ def test_a_starter_cell_of_each_chemistry_is_designed_for_and_simulated(chemistr
 def test_only_a_cell_has_a_chemistry():
     with pytest.raises(InputError, match="--chemistry is for a cell"):
         new("board", "--chemistry", "lfp")
+
+
+@pytest.mark.parametrize("name", ["demo", "home-battery"])
+def test_a_scenario_starts_from_a_shipped_one(name):
+    new("scenario", "house/mine.toml", "--from", name)
+    assert load_scenario("house/mine.toml").file == load_scenario(name).file
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["scenario", "--from", "home-batery"], "home-battery"),
+        (["scenario", "--like", "demo"], "give --from"),
+        (["board", "--from", "demo"], "--from is for a scenario"),
+    ],
+)
+def test_a_slip_with_from_is_named_and_writes_nothing(arguments, words, tmp_path):
+    with pytest.raises(InputError, match=words):
+        new(*arguments)
+    assert not list(tmp_path.iterdir())

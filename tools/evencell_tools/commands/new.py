@@ -2,11 +2,35 @@ from pathlib import Path
 
 import click
 
-from evencell_sim.errors import InputError
+from evencell_sim.errors import InputError, suggest
 from evencell_tools.views.output import write_text
 
 _STARTERS = Path(__file__).parents[1] / "starters"
 _CHEMISTRIES = ("nmc", "lfp", "lto", "sodium-ion", "lead-acid")  # each has a file in starters/cells
+_MODULE_BOARD = "pico-multi-flyback-3m"  # the default board cannot take 12 V modules
+_TRIES = {"board": "design", "scenario": "sim", "policy": "sim demo --policy"}
+
+
+def _copied_scenario(name: str) -> str:
+    """Only a shipped one: the paths in a user's own would not hold in another folder."""
+    from evencell_sim.files.catalog import shipped
+
+    scenarios = shipped("scenario")
+    if name not in scenarios:
+        raise InputError(f"--from: no shipped scenario named {name!r}; {suggest(name, scenarios)}")
+    head = f"# After the shipped scenario {name}. Every key is in docs/files.md.\n"
+    return head + scenarios[name].read_text("utf-8")
+
+
+def _next_step(kind: str, path: Path, chemistry: str | None) -> str:
+    if kind != "cell":
+        return f"try: evencell {_TRIES[kind]} {path}"
+    like = f" --like {_MODULE_BOARD}" if chemistry == "lead-acid" else ""
+    return (
+        f"try it on your board: evencell design BOARD --cell {path}\n"
+        "BOARD is a name from `evencell list`, or your own file. To start one for N cells, run:\n"
+        f"evencell new board my_board.toml --cells N{like}"
+    )
 
 
 @click.command("new")
@@ -23,8 +47,16 @@ _CHEMISTRIES = ("nmc", "lfp", "lto", "sodium-ion", "lead-acid")  # each has a fi
     type=click.Choice(_CHEMISTRIES, case_sensitive=False),
     help="For a cell: whose curve and limits to start from. The default is nmc.",
 )
+@click.option(
+    "--from", "example", metavar="NAME", help="For a scenario: the shipped one to start from."
+)
 def command(
-    kind: str, path: Path | None, like: str | None, cells: int | None, chemistry: str | None = None
+    kind: str,
+    path: Path | None,
+    like: str | None,
+    cells: int | None,
+    chemistry: str | None = None,
+    example: str | None = None,
 ) -> None:
     """Write a commented starter file.
 
@@ -35,6 +67,7 @@ def command(
       evencell new board my-board.toml --cells 7
       evencell new board e-bike.toml --cells 13 --like pico-bq76952-16s
       evencell new cell my-cell.toml --chemistry lfp
+      evencell new scenario my-house.toml --from home-battery
       evencell new circuit my_circuit
     """
     suffix = {"policy": ".py", "circuit": ""}.get(kind, ".toml")
@@ -45,13 +78,16 @@ def command(
         raise InputError(f"{path}: exists already; choose another name")
     if chemistry and kind != "cell":
         raise InputError("--chemistry is for a cell; leave it out")
+    if example is not None and kind != "scenario":
+        raise InputError("--from is for a scenario; a board takes --like, and a cell --chemistry")
     notes: list[str] = []
     if kind == "board":
         from evencell_tools.starters.board import start_board
 
         text, notes = start_board(like, cells, path.parent)
     elif like or cells:
-        raise InputError("--like and --cells are for a board; leave them out")
+        instead = ", or give --from" if like and kind == "scenario" else ""
+        raise InputError(f"--like and --cells are for a board; leave them out{instead}")
     elif kind == "circuit":
         starters = sorted((_STARTERS / kind).glob("*.txt"))
         for starter in starters:
@@ -59,6 +95,8 @@ def command(
         click.echo(f"Wrote {', '.join(starter.stem for starter in starters)} to {path}.")
         click.echo(f"Edit them, then try: evencell sim {path / 'scenario.toml'}")
         return
+    elif example is not None:
+        text = _copied_scenario(example)
     elif kind == "cell":
         text = (_STARTERS / "cells" / f"{chemistry or 'nmc'}.toml.txt").read_text("utf-8")
     else:
@@ -66,11 +104,4 @@ def command(
     write_text(path, text)
     for note in notes:
         click.echo(note)
-    board = "pico-multi-flyback-3m" if chemistry == "lead-acid" else "pico-dual-flyback-6s"
-    tries = {
-        "board": "design",
-        "cell": f"design {board} --cell",
-        "scenario": "sim",
-        "policy": "sim demo --policy",
-    }
-    click.echo(f"Wrote {path}. Edit it, then try: evencell {tries[kind]} {path}")
+    click.echo(f"Wrote {path}. Edit it, then {_next_step(kind, path, chemistry)}")
