@@ -27,6 +27,32 @@ def test_design_gives_lees_least_times(capsys):
     assert all(f"{seconds} s" in out for seconds in (694, 884, 1105))
 
 
+def rows_of(name, title):
+    board = load_board(name)
+    sheet = design_sheet(board, board.default_cell())
+    return next(rows for own, rows in sheet.items() if own.startswith(title))
+
+
+def test_a_long_row_of_equal_cells_is_counted():
+    rows = rows_of("pico-bq76952-16s", "pico")
+    assert rows["Cell voltages"].startswith("3.38 3.18 V, then 14 of 3.27 V")
+    assert rows["Average currents"].startswith("-0.050 A, then 15 of +0.000 A")  # 3.38 V on 68 ohm
+
+
+def test_a_group_is_not_called_a_cell_and_an_ltc3300s_gates_are_not_held_on():
+    assert "from group 1 up" in rows_of("pico-home-16s", "Between")["Cell voltages"]
+    assert "held on" not in rows_of("pico-home-16s", "pico")["Gate timing"]
+
+
+def test_the_worst_power_does_not_look_less_than_the_examples():
+    rows = rows_of("pico-dual-flyback-6s", "pico")
+    assert float(rows["Converter rating"].split()[0]) >= float(rows["Power"].split()[0])
+
+
+def test_design_names_the_cell_and_the_capacity_that_it_is_scaled_to():
+    assert rows_of("pico-bq76952-16s", "The cell's")["Cell"].endswith("taken as 100 Ah")
+
+
 def resting(name, **pins):
     """The title of the table for a resting pack, and its figures."""
     board = load_board(name).with_pins(pins)

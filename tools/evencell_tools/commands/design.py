@@ -11,9 +11,10 @@ if TYPE_CHECKING:
     from evencell_sim.files.cell import CellType
 
 _NOTES = (
-    "The worst cases are those of a few trial voltages up to full_v; ratings must also hold with "
-    "every cell at max_v. The least times compare ideal topologies, after Lee, Choi and Kang; "
-    "`evencell sim` gives this board's own."
+    "Those least times are not this board's: they compare ideal circuits, after Lee, Choi and Kang. "
+    "`evencell sim` gives this board's own.\n"
+    '"At worst" is of a few trial voltages, up to a full cell. The ratings must also hold with every '
+    "cell at its highest voltage, max_v."
 )
 
 

@@ -1,5 +1,6 @@
 """A board's design figures, in words."""
 
+from itertools import groupby
 from math import floor
 
 from evencell.protection.rules import default_rules
@@ -22,10 +23,11 @@ from evencell_sim.studies.design import (
 )
 from evencell_sim.studies.operating import Point, Rig
 from evencell_sim.world.circuits import Channel, bits, timing_s
-from evencell_tools.views.output import clock
+from evencell_tools.views.output import clock, printable
 
 _LONGEST_DAYS = 3650  # no cell's self-discharge is known for longer
 _CUTTING_S = 135  # from empty to the cut: the trip's delay, two minutes, and the saving of records
+_MOST_LISTED = 6  # values in a row; of more, those that repeat are counted
 
 
 def _days(time_s: float) -> str:
@@ -41,6 +43,8 @@ def _timing(channel: Channel, gates: Gates) -> str:
     def named(mask: int) -> str:
         return " ".join(channel.signals[bit] for bit in bits(mask))
 
+    if channel.kind == "ltc3300":
+        return f"the LTC3300 times its own, for {named(gates.on_mask | gates.then_mask)}"
     if not gates.freq_hz:
         return f"{named(gates.on_mask | gates.then_mask)} held on"
     on_s, gap_s, then_s, left_s = (1e6 * time_s for time_s in timing_s(gates))
@@ -50,6 +54,14 @@ def _timing(channel: Channel, gates: Gates) -> str:
         then = f"{named(gates.then_mask)} for {then_s:.2f} us"
         return f"{text}, dead {gap_s:.2f} us, {then}, dead {left_s:.2f} us"
     return f"{text}, off {gap_s + left_s:.2f} us"
+
+
+def _listed(numbers: list[str], unit: str) -> str:
+    """Such as "3.38 3.18 V, then 14 of 3.27 V"."""
+    *_, last = (list(run) for _, run in groupby(numbers))
+    if len(numbers) <= _MOST_LISTED or len(last) in (1, len(numbers)):
+        return f"{' '.join(numbers)} {unit}"
+    return f"{' '.join(numbers[: -len(last)])} {unit}, then {len(last)} of {last[0]} {unit}"
 
 
 def _power_w(point: Point) -> float:
@@ -63,11 +75,14 @@ def stage_figures(rig: Rig) -> dict[str, str]:
         return {"Gate timing": "the firmware would not run this circuit at any trial voltages"}
     typical, channels = points[0], spec.channels(units)
     running = [_timing(c, g) for c, g in zip(channels, typical.gates, strict=True) if g.running()]
+    each = "group" if rig.stage.span > 1 else "cell"
+    volts = _listed([f"{unit_v:.2f}" for unit_v in typical.volts], "V")
+    amps = _listed([f"{unit_a:+.3f}" for unit_a in typical.flow.amps], "A")
     figures = {
-        "Cell voltages": " ".join(f"{volts:.2f}" for volts in typical.volts) + " V",
+        "Cell voltages": f"{volts}: an example, from {each} 1 up",
         "Gate timing": "\n".join(running),
-        "Average currents": " ".join(f"{amps:+.3f}" for amps in typical.flow.amps) + " A",
-        "Power": f"{_power_w(typical):.2f} W taken, {typical.flow.lost_w:.2f} W lost",
+        "Average currents": f"{amps}; + is into a {each}",
+        "Power": f"{_power_w(typical):.2f} W taken, {typical.flow.lost_w:.2f} W of it lost as heat",
     }
     stresses = sorted((s for point in points for s in point.flow.stresses), key=lambda s: s[1])
     for part, value, rating, unit in stresses:
@@ -77,7 +92,9 @@ def stage_figures(rig: Rig) -> dict[str, str]:
         )
     margins_s = [p.flow.reset_margin_s for p in points if p.flow.reset_margin_s is not None]
     if margins_s:
-        figures["Reset margin"] = f"{1e6 * min(margins_s):.2f} us at worst"
+        figures["Reset margin"] = (
+            f"{1e6 * min(margins_s):.2f} us to spare at worst, once a core has emptied"
+        )
     figures |= spec.figures(units, rig.cell)
     if spec.outputs(units):
         margins = f"{phase_margin_deg():.0f} degrees; {phase_margin_deg(2):.0f} at twice the gain"
@@ -86,9 +103,10 @@ def stage_figures(rig: Rig) -> dict[str, str]:
         freq_hz = channels[0].freq_hz
         least_uf, advised_uf = least_filter_uf(freq_hz), advised_filter_uf(freq_hz)
         figures["Filter on each cell"] = (
-            f"far above {least_uf:.1f} uF for 1 uH of leads: {advised_uf:.0f} uF or more"
+            f"{advised_uf:.0f} uF or more; {least_uf:.1f} uF would ring with 1 uH of leads"
         )
-    figures["Converter rating"] = f"{max(map(_power_w, points)):.1f} W at worst with one transfer"
+    most_w = max(map(_power_w, points))
+    figures["Converter rating"] = f"{most_w:.2f} W taken at worst, with one transfer at a time"
     return figures
 
 
@@ -118,7 +136,11 @@ def _resting_figures(board: Board, cell: CellType) -> dict[str, str]:
 
 
 def _limit_figures(board: Board, cell: CellType) -> dict[str, str]:
-    figures = {"Voltage": f"{cell.min_v:g} to {cell.max_v:g} V"}
+    name = printable(cell.file.description) or cell.chemistry
+    figures = {
+        "Cell": f"{name}; taken as {cell.capacity_ah:.4g} Ah",
+        "Voltage": f"{cell.min_v:g} to {cell.max_v:g} V",
+    }
     for way, most_a, peak_a, (coldest_c, hottest_c) in (
         ("Charge", cell.max_charge_a, cell.peak_charge_a, cell.charge_c),
         ("Discharge", cell.max_discharge_a, cell.peak_discharge_a, cell.discharge_c),
@@ -126,7 +148,7 @@ def _limit_figures(board: Board, cell: CellType) -> dict[str, str]:
         peak = f", or {peak_a:.4g} A for 10 s" if peak_a > most_a else ""
         figures[way] = f"{most_a:.4g} A{peak}, from {coldest_c:g} to {hottest_c:g} C"
     if (rated_a := board.file.max_current_a) < max(cell.max_charge_a, cell.max_discharge_a):
-        figures["This board's"] = f"{rated_a:g} A, by max_current_a; the lower limit holds"
+        figures["This board's"] = f"own limit is {rated_a:g} A (max_current_a); the lower one holds"
     if board.starves_monitor(cell):
         each = min(board.monitor_cells)
         figures["Monitor's supply"] = (
@@ -154,7 +176,21 @@ def backstop_figures(board: Board, cell: CellType) -> dict[str, str]:
     }
 
 
+def _spread_socs_pct(units: int) -> list[float]:
+    """Those of Lee, Choi and Kang, or an even spread over their range."""
+    if units == len(LEE_SOC_PCT):
+        return LEE_SOC_PCT
+    low_pct, high_pct = min(LEE_SOC_PCT), max(LEE_SOC_PCT)
+    return [low_pct + (high_pct - low_pct) * n / (units - 1) for n in range(units)]
+
+
+def _seconds(time_s: float) -> str:
+    words = clock(time_s)
+    return words if words.endswith(" s") else f"{time_s:.0f} s ({words})"
+
+
 def design_sheet(board: Board, cell: CellType) -> dict[str, dict[str, str]]:
+    """The titles and the names of the rows are the keys of `design --json`, so they must stay."""
     sheet = {f"{board.name}: {board.stages[0].spec.label}": stage_figures(Rig(board, cell))}
     if board.stages[-1].span > 1:
         title = f"Between groups: {board.stages[-1].spec.label}"
@@ -165,18 +201,18 @@ def design_sheet(board: Board, cell: CellType) -> dict[str, dict[str, str]]:
             board, cell
         )
     pack_wh = board.cells * cell.capacity_ah * cell.ocv_v[len(cell.ocv_v) // 2]
-    sheet["What the pack needs"] = {
-        "10 % in 4 hours": f"{rating_w(pack_wh):.1f} W for {pack_wh:.0f} Wh"
-    }
+    needed = f"{rating_w(pack_wh):.1f} W of balancing, to move that much of its {pack_wh:.0f} Wh"
+    sheet["What the pack needs"] = {"10 % in 4 hours": needed}
     if board.supply_w:
         means = f"{'its' if 'supply_off' in board.upkeep else 'no'} supply_off pin"
         means = "its monitor's shutdown" if board.has_front_end else means
         title = f"How long a resting pack feeds the board's {board.supply_w:g} W"
         sheet[f"{title} with {means}"] = _resting_figures(board, cell)
     units = board.stages[0].units
-    socs = LEE_SOC_PCT if units == 6 else [47 + 6 * n / (units - 1) for n in range(units)]
-    times_s = least_times_s(socs, cell.capacity_ah, cell.max_charge_a, cell.max_discharge_a)
+    times_s = least_times_s(
+        _spread_socs_pct(units), cell.capacity_ah, cell.max_charge_a, cell.max_discharge_a
+    )
     sheet["Least time to balance 47 to 53 %; lossless and at the cells' current limits"] = {
-        name: f"{time_s:.0f} s ({clock(time_s)})" for name, time_s in times_s.items()
+        name: _seconds(time_s) for name, time_s in times_s.items()
     }
     return sheet
