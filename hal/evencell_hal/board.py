@@ -19,6 +19,10 @@ class Board:
     def catch_up(self) -> None:
         """The slow scans, whose results the next sample carries."""
 
+    def lead_ms(self) -> int:
+        """How much longer than usual the next `sample` will take, if that is known."""
+        return 0
+
     def pause(self) -> None:
         """Stop the balancer until the next `drive`. The pack's switches stay as they are."""
 

@@ -32,7 +32,7 @@ class Hardware(Buses):
             self._monitor.read_all(port.keep_alive)
         self._balancer = self.chips.get("ltc3300")
         self._tick = self._stuck_ticks = self._live_ticks = 0
-        self._read_us = self._pause_us  # how long the cells' results last took to fetch
+        self._read_us: int = self._pause_us  # how long the cells' results last took to fetch
         self._is_behind = self._has_temperatures = False
 
     def sample(self) -> Sample:
@@ -65,6 +65,13 @@ class Hardware(Buses):
                 self._read_rest(self.readings)
             except OSError:
                 self._stuck_ticks = self._stuck_ticks or _RECOVER_TICKS
+
+    def lead_ms(self) -> int:
+        """A scan with the balancer running adds a fetch, and a conversion: most of a pause."""
+        is_due = self._tick == _LIVE_TICKS - 1 or self._live_ticks > 1
+        if not (is_due and self.outputs.running):
+            return 0
+        return (self._pause_us - self._settle_us + self._read_us) // 1000
 
     def _read_outputs(self, sample: Sample) -> None:
         try:

@@ -27,6 +27,7 @@ class Chores:
         self._jobs = self._bms.defer()
         board.defers = terminal.defers = True
         self._was_passed_over = self._has_started = False
+        self._lead_ms = 0
         began_ms = port.ticks_ms()
         port.collect()
         self._collecting_ms: int = port.ticks_diff(port.ticks_ms(), began_ms)
@@ -34,9 +35,14 @@ class Chores:
         free_bytes = port.free_bytes()
         self._garbage_bytes = max(free_bytes // _TIGHT_DIVISOR, free_bytes - reserve_bytes)
 
-    def run(self, elapsed_ms: int, tick_ms: int, deadline_ms: int) -> None:
-        """Returns shortly before the deadline, or when it has passed."""
+    def run(self, elapsed_ms: int, tick_ms: int, deadline_ms: int) -> int:
+        """Returns when the next tick is to begin, shortly before that time if it can.
+
+        A tick with an extra scan begins early, so that protection acts as soon as on any other.
+        """
         port, terminal = self._port, self._terminal
+        last_lead_ms, self._lead_ms = self._lead_ms, self._board.lead_ms()
+        deadline_ms = int(port.ticks_add(deadline_ms, last_lead_ms - self._lead_ms))
         began_ms = port.ticks_ms()
         self._board.catch_up()
         self._bms.health.check(elapsed_ms)
@@ -51,6 +57,7 @@ class Chores:
         self._has_started = self._bms.estimator.ready
         if self._has_started:
             port.limit_garbage(_NEVER)
+        return deadline_ms
 
     def allow_collecting(self) -> None:
         """Call as soon as a tick has set the outputs. What the start builds lives on, and so is

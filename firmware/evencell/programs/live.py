@@ -61,7 +61,7 @@ class App(Console):
                 self._board.drive(drive)
             deadline_ms = port.ticks_add(deadline_ms, self._tick_ms)
             if chores:
-                chores.run(elapsed_ms, self._tick_ms, deadline_ms)
+                deadline_ms = chores.run(elapsed_ms, self._tick_ms, deadline_ms)
             # A late tick is not made up for.
             if port.ticks_diff(deadline_ms, port.ticks_ms()) < _LEAST_TALK_MS:
                 deadline_ms = port.ticks_add(port.ticks_ms(), _LEAST_TALK_MS)

@@ -3,6 +3,7 @@
 import json
 import random
 from contextlib import closing
+from itertools import pairwise
 
 import pytest
 
@@ -54,6 +55,18 @@ def board(request):
 def test_every_way_out_leaves_the_pins_low(board, cause):
     board.simulated.interrupt(cause)
     assert board.all_low()
+
+
+def test_a_scan_with_the_balancer_running_does_not_delay_protection():
+    with closing(Board("pico-passive-12s", UNEVEN["pico-passive-12s"])) as board:
+        board.run(5)
+        feeds_s = set()
+        for _ in range(900):
+            board.simulated.run(0.005)
+            feeds_s.add(board.simulated.peripherals.bite_s)
+        assert board.switching()
+    # The clock has whole milliseconds, and a new drive takes one or two. That scan would add 3 more.
+    assert max(later - first for first, later in pairwise(sorted(feeds_s))) < 0.103
 
 
 def test_a_hang_ends_in_a_watchdog_reset_with_the_pins_low_and_then_a_restart(board):
