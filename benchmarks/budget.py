@@ -36,6 +36,9 @@ PICO_BUDGETS = {12: {"cpu_pct": 12, "gap_ms": 110}, 48: {"cpu_pct": 45, "gap_ms"
 LEAST_BLOCK_KB = {"pico": 16.384, "other": 4.096}
 LIFTED: dict[str, Any] = {"most_cells": 192, "spare_bytes": -20_000}
 WINDOW_S = 20  # the estimator's
+# The heap is compared between two spans of this length, after the first update of the filters and
+# the first save, which each build what then lives on.
+STEADY_S = 14
 MOST_LINES = 40
 PARTS = {
     "scan": ("evencell_hal.drivers", "evencell_hal.hardware", "evencell_hal.front_end"),
@@ -95,9 +98,9 @@ def measure(job: tuple[str, str, argparse.Namespace]) -> dict[str, Any]:
     if result.violations or not result.status["balance_ma"] or "instead" in str(board.notes):
         raise RuntimeError(f"{name} was not balancing soundly: {result.violations}{board.notes}")
     heaps = [heap for time_s, heap in meter.heaps if time_s > meter.first_fed_s]
-    early, late = (  # at the same place in two of the estimator's windows
-        min(heap.used_bytes for time_s, heap in meter.heaps if end_s - WINDOW_S < time_s < end_s)
-        for end_s in (board.mcu.time_s - WINDOW_S + 1, board.mcu.time_s + 1)
+    early, late = (
+        min(heap.used_bytes for time_s, heap in meter.heaps if end_s - STEADY_S < time_s <= end_s)
+        for end_s in (board.mcu.time_s - STEADY_S, board.mcu.time_s)
     )
     shares = Counter({"asleep for a chip": meter.waiting_share()})
     samples = profilers[0].samples
