@@ -94,7 +94,7 @@ def _full_cycles(kind: str, board: str, chemistry: str, seed: int) -> dict[str, 
         figures["spread in points"] = runs[1].spread_pct
     if kind == "cycles" and "forward" not in board:
         best = optimum.usable_wh(scenario, runs)
-        if best > LEAST_GAIN * none:
+        if best and best > LEAST_GAIN * none:
             figures["% of optimum's gain"] = 100 * (ours - none) / (best - none)
     return figures
 

@@ -63,6 +63,9 @@ def _limits(verb: str, texts: list[str], cell: CellType) -> dict[str, float]:
             raise InputError("an SOC limit is 100% at most")
         if unit == "A" and value <= 0:
             raise InputError("the current never falls to 0; give a limit such as C/20")
+        if unit in limits and verb in ("charge", "discharge", "hold"):  # the first to be reached
+            is_falling = verb == "discharge" or unit == "A"
+            value = (max if is_falling else min)(value, limits[unit])
         limits[unit] = value
     return limits
 

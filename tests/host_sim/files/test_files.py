@@ -107,3 +107,15 @@ def test_no_break_spaces_from_a_web_page_read_like_spaces(tmp_path):
     text = 'board = "pico-forward-4s"\nsteps = ["Rest for 5 s"]\n'
     (tmp_path / "s.toml").write_text(text.replace(" ", "\u00a0"), "utf-8")
     assert load_scenario(tmp_path / "s.toml").steps[0].duration_s == 5
+
+
+@pytest.mark.parametrize(
+    ("text", "key", "first"),
+    [
+        ("Discharge at 1 A until 3.5 V or 3.0 V", "until_v", 3.5),
+        ("Charge at 1 A until 80% SOC or 90% SOC", "until_soc_pct", 80),
+        ("Hold at 4.1 V until 0.2 A or 0.1 A", "until_a", 0.2),
+    ],
+)
+def test_of_two_limits_of_a_kind_the_first_to_be_reached_ends_a_step(text, key, first):
+    assert getattr(parse_step(text, CELL), key) == first
