@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from evencell_sim.builder.scenario import Scenario
     from evencell_sim.result import Result
 
+_MOST_ROWS = 16  # of each table; the report has more
+_HALFWAY_S = 3600  # for the progress bar, in a step whose length is not known
+
 
 def _without_balancing(scenario: "Scenario", result: "Result") -> "Result | None":
     """The same run again, to show what balancing gained. At rest, its start shows that."""
@@ -64,7 +67,7 @@ def command(
 
         def show(done: int, time_s: float) -> None:
             step = loaded.steps[done % len(loaded.steps)]
-            part = time_s / (step.duration_s if step.timed else time_s + 3600)
+            part = time_s / (step.duration_s if step.timed else time_s + _HALFWAY_S)
             bar.update(
                 task, completed=done + part, description=f"{step.text[:40]}: {clock(time_s)}"
             )
@@ -87,12 +90,12 @@ def command(
         print_json(result.summary())
         return int(bool(result.violations))
     terminal = console()
-    gains = answers.balancing(result, unbalanced)[:-1] if unbalanced else []
+    gains = answers.gains(result, unbalanced) if unbalanced else []
     terminal.print("\n".join([*summary.headline(result), *gains]))
     for rows, left in (
-        (summary.step_rows(result, 16), 2),
-        (summary.cell_rows(result, 16), 1),
-        (summary.event_rows(result, 16), 2),
+        (summary.step_rows(result, _MOST_ROWS), 2),
+        (summary.cell_rows(result, _MOST_ROWS), 1),
+        (summary.event_rows(result, _MOST_ROWS), 2),
     ):
         if rows[1]:
             terminal.print("", table(*rows, left=left))

@@ -17,6 +17,9 @@ from evencell_tools.views.output import (
     write_text,
 )
 
+_PACKS = 30  # unless there is a grid
+_MOST_PLOTTED = 60  # groups; the table has them all
+
 
 def _axis(text: str) -> tuple[str, list[Any]]:
     key, _, words = text.partition("=")
@@ -45,7 +48,7 @@ def _range(values: list[float | None], scale: float) -> str:
 @click.option(
     "--packs",
     type=click.IntRange(0, 100_000),
-    help="Random packs. The default is 30, or none with --vary.",
+    help=f"Random packs. The default is {_PACKS}, or none with --vary.",
 )
 @click.option(
     "--vary",
@@ -83,7 +86,7 @@ def command(
     from evencell_tools.views.plots import inline_svg
 
     loaded, grid = load_scenario(scenario), dict(map(_axis, vary))
-    wanted = sweep.cases((0 if grid else 30) if packs is None else packs, grid)
+    wanted = sweep.cases((0 if grid else _PACKS) if packs is None else packs, grid)
     for key, values in grid.items():  # refuse a bad value now, not after an hour
         for value in values:
             sweep.apply(loaded, wanted[0] | {key: value})
@@ -100,16 +103,15 @@ def command(
     records = [case | journal.done[json.dumps(case)] for case in wanted]
     groups: dict[str, Any] = {}
     for record in records:
-        groups.setdefault(", ".join(f"{key}={record[key]}" for key in grid) or "all", []).append(
-            record
-        )
+        group = ", ".join(f"{key}={record[key]}" for key in grid) or "all"
+        groups.setdefault(group, []).append(record)
     header = ["Runs", "Usable Wh", "Balanced in, min", "Lost Wh", "End spread"]
     lines = [
         [name, *(_range([r[key] for r in runs], scale) for key, (_, scale) in LABELS.items())]
         for name, runs in groups.items()
     ]
     write_csv(out / "sweep.csv", list(records[0]), (list(record.values()) for record in records))
-    plot = inline_svg(groups_figure(dict(list(groups.items())[:60])))
+    plot = inline_svg(groups_figure(dict(list(groups.items())[:_MOST_PLOTTED])))
     write_text(
         out / "sweep.html", page(f"evencell: {loaded.name}", [html_table(header, lines), plot])
     )

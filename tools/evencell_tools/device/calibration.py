@@ -7,6 +7,9 @@ from typing import Any
 from evencell_sim.errors import InputError, LinkError
 from evencell_sim.link import Link
 
+_READINGS, _SETTLING_READINGS = 12, 2  # the first may be from before the balancer stopped
+_READING_S = 0.12  # a little over the usual tick, so that each is a new one
+
 
 def read_settings(link: Link) -> dict[str, list[Any]]:
     """Each setting's value, lowest and highest."""
@@ -29,13 +32,13 @@ def await_saved(link: Link) -> None:
 
 def _quiet_statuses(link: Link) -> list[dict[str, Any]]:
     statuses = []
-    for _ in range(12):
+    for _ in range(_READINGS):
         link.ask("PULSE")
-        sleep(0.12)
+        sleep(_READING_S)
         statuses.append(link.ask_json("STATUS"))
     if not all(status["fresh"] for status in statuses):
         raise LinkError("the sensors are not answering; run `evencell selftest` first")
-    return statuses[2:]
+    return statuses[_SETTLING_READINGS:]
 
 
 def cell_calibration(link: Link, meter_v: list[float]) -> dict[str, int]:

@@ -2,6 +2,7 @@
 
 from evencell_sim.result import Result
 from evencell_tools.views import summary
+from evencell_tools.views.charge import held_and_room_ah
 from evencell_tools.views.output import clock
 
 
@@ -12,8 +13,7 @@ def delivered_wh(result: Result) -> float:
 
 def usable_ah(socs_pct: list[float], capacities_ah: list[float]) -> float:
     """From the first cell's full to the first cell's empty, with no further balancing."""
-    cells = list(zip(socs_pct, capacities_ah, strict=True))
-    return (min(soc * ah for soc, ah in cells) + min((100 - soc) * ah for soc, ah in cells)) / 100
+    return sum(held_and_room_ah(socs_pct, capacities_ah))
 
 
 def change(new: float, old: float) -> str:
@@ -33,10 +33,8 @@ def job(result: Result) -> str:
     return "Yes: all demand was served, and nothing tripped or was harmed."
 
 
-def balancing(result: Result, unbalanced: Result | None = None) -> list[str]:
+def gains(result: Result, unbalanced: Result | None = None) -> list[str]:
     """`unbalanced` is the same run with no balancing. Without it, the end is set against the start."""
-    if not result.balancer["taken_wh"]:
-        return ["The balancer did not run, so it gained and cost nothing."]
     lines, before_pct, against = [], result.trace[0].soc_pct, "at the start"
     if unbalanced:
         before_pct, against = unbalanced.soc_pct, "without balancing"
@@ -52,6 +50,16 @@ def balancing(result: Result, unbalanced: Result | None = None) -> list[str]:
             f"From full to empty, the pack now holds {now:.2f} Ah, against {before:.2f} Ah "
             f"{against} ({change(now, before)})."
         )
-    cost = f"Balancing cost {result.balancer['lost_wh']:.2f} Wh of heat"
+    return lines
+
+
+def cost(result: Result) -> str:
     mains_wh = result.balancer["from_mains_wh"]
-    return [*lines, cost + (f", and took {mains_wh:.2f} Wh from the mains." if mains_wh else ".")]
+    mains = f", and took {mains_wh:.2f} Wh from the mains" if mains_wh else ""
+    return f"Balancing cost {result.balancer['lost_wh']:.2f} Wh of heat{mains}."
+
+
+def balancing(result: Result, unbalanced: Result | None = None) -> list[str]:
+    if not result.balancer["taken_wh"]:
+        return ["The balancer did not run, so it gained and cost nothing."]
+    return [*gains(result, unbalanced), cost(result)]

@@ -13,7 +13,7 @@ Array = NDArray[np.float64]
 # Paul Tol's "muted" scheme, which colour-blind readers can tell apart, and three more.
 COLOURS = ["#332288", "#cc6677", "#117733", "#c9a400", "#3aa0d8", "#882255"]
 COLOURS += ["#44aa99", "#aa4499", "#999933", "#e17c05", "#555555", "#000000"]
-PLAIN = "#333333"
+PLAIN, HEAT = "#333333", "#e17c05"
 FEW_CELLS = 16  # lines for more would be a thicket, so they start switched off
 _GOLDEN_TURN = 0.382  # of the colour wheel: each hue lies far from those just before it
 _MOST_VALUES = 1_000_000  # in a chart: about 3 MB of a page

@@ -6,12 +6,23 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from evencell_tools.views.advice import advice
+from evencell_tools.views.charge import BAND_SIGMAS
 from evencell_tools.views.output import clock, table
 from evencell_tools.views.words import describe
 
 _TABLE_CELLS = 16
 _GRID_COLUMNS = 8
 _WIDTH = 80
+_BAR_WIDTH = 20
+_GUESS_PCT = 50  # a wider band covers every SOC
+_MOST_EVENTS = 3
+
+
+def _estimate(soc_pct: float | None, sigma_bp: int) -> str:
+    if soc_pct is None:
+        return ""
+    band_pct = BAND_SIGMAS * sigma_bp / 100
+    return f"{soc_pct:.1f} " + ("(a guess)" if band_pct > _GUESS_PCT else f"+/-{band_pct:4.1f}")
 
 
 def _cell_table(
@@ -19,22 +30,11 @@ def _cell_table(
 ) -> RenderableType:
     rows = []
     for n, (mv, soc) in enumerate(zip(status["cell_mv"], socs, strict=True)):
-        band = status["sigma_bp"][n] / 50
-        estimate = (
-            "" if soc is None else f"{soc:.1f} " + ("(a guess)" if band > 50 else f"+/-{band:4.1f}")
-        )
-        bar = "#" * round((soc or 0) / 5)
+        estimate = _estimate(soc, status["sigma_bp"][n])
+        bar = ("#" * round((soc or 0) / (100 / _BAR_WIDTH))).ljust(_BAR_WIDTH, ".")
+        capacity = f"{status['capacity_mah'][n] / 1000:.2f}"
         balance = f"{amps[n]:+.2f}" if amps[n] else ""
-        rows.append(
-            [
-                n + 1,
-                f"{mv / 1000:.3f}",
-                estimate,
-                f"{bar:.<20}",
-                f"{status['capacity_mah'][n] / 1000:.2f}",
-                balance,
-            ]
-        )
+        rows.append([n + 1, f"{mv / 1000:.3f}", estimate, bar, capacity, balance])
     return table(["Cell", "V", "SOC %", "", "Ah", "Balance A"], rows, left=0)
 
 
@@ -72,9 +72,9 @@ def _outlook(status: dict[str, Any]) -> str:
         return ""
     times = [(end, status[f"{end}_in_s"]) for end in ("empty", "full")]
     ahead = [f", {end} in {clock(time_s)}" for end, time_s in times if time_s is not None]
-    return f"  {status['energy_mwh'] / 1000:.{int(status['energy_mwh'] < 1e5)}f} Wh left" + "".join(
-        ahead
-    )
+    energy_wh = status["energy_mwh"] / 1000
+    digits = 1 if energy_wh < 100 else 0
+    return f"  {energy_wh:.{digits}f} Wh left{''.join(ahead)}"
 
 
 def dashboard(
@@ -104,11 +104,8 @@ def dashboard(
         )
         lines.append(Text(f"Inverter: {soc:.0f} %, {asked}"))
     if notice or not status["fresh"]:
-        lines.append(
-            Text(
-                notice or "These readings are old: the last scans were not good.", style="bold red"
-            )
-        )
+        old = notice or "These readings are old: the last scans were not good."
+        lines.append(Text(old, style="bold red"))
     for name, state, cell in status["faults"]:
         clear = "; then: evencell config --clear" if state == "latched" else ""
         words = describe({"name": name, "state": state.upper(), "cell": cell}) + clear
@@ -120,6 +117,6 @@ def dashboard(
     room -= cells + 2 if as_table else 1 + -(-cells // _GRID_COLUMNS)
     recent = [
         Text(f"{clock(e['time_s']):>10}  {describe(e)}", no_wrap=True, overflow="ellipsis")
-        for e in events[max(0, len(events) - min(3, room)) :]
+        for e in events[max(0, len(events) - min(_MOST_EVENTS, room)) :]
     ]
     return Group(*lines, (_cell_table if as_table else _cell_grid)(status, socs, amps), *recent)

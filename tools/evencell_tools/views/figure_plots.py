@@ -7,6 +7,8 @@ from matplotlib.figure import Figure
 
 from evencell_tools.views.plots import COLOURS, panels
 
+Groups = dict[str, Sequence[dict[str, Any]]]  # each one's runs, by its name
+
 # Each figure's label, and the scale from its own unit.
 LABELS = {
     "usable_wh": ("Usable energy in the last repeat (Wh)", 1.0),
@@ -16,17 +18,13 @@ LABELS = {
 }
 
 
-def groups_figure(groups: dict[str, Sequence[dict[str, Any]]]) -> Figure:
+def _having(key: str, groups: Groups) -> Groups:
+    return {name: runs for name, runs in groups.items() if any(r[key] is not None for r in runs)}
+
+
+def groups_figure(groups: Groups) -> Figure:
     """A panel for each figure, with a row for each group: a bar for one run, dots for many."""
-    known = {
-        key: shown
-        for key in LABELS
-        if (
-            shown := {
-                n: runs for n, runs in groups.items() if any(r[key] is not None for r in runs)
-            }
-        )
-    }
+    known = {key: shown for key in LABELS if (shown := _having(key, groups))}
     rows = [min(len(shown), 40) for shown in known.values()]
     figure, all_axes = panels(len(known), 0.9 + 0.3 * sum(rows) / len(rows), share_x=False)
     if grid := all_axes[0].get_gridspec():

@@ -25,11 +25,8 @@ def whole_file(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
     special = path.exists() and not path.is_file()  # such as /dev/stdout: never replace it
     partial = path if special else path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
-        with (
-            partial.open("wb")
-            if binary
-            else partial.open("w", encoding="utf-8", newline="") as file
-        ):
+        opened = partial.open("wb") if binary else partial.open("w", encoding="utf-8", newline="")
+        with opened as file:
             yield file
         if not special:
             partial.replace(path)

@@ -3,10 +3,10 @@
 from typing import Any
 
 from evencell_tools.views.advice import advice, stopped_by
+from evencell_tools.views.charge import BAND_SIGMAS, held_and_room_ah
 from evencell_tools.views.words import describe
 
 STATE_FORMAT = 1
-_BAND_SIGMAS = 2
 _MOST_NAMED = 6  # of the cells that give or take; more are only counted
 # Why the planner does what it does, by its own few words.
 _AIMS = {
@@ -33,7 +33,7 @@ def _cells(status: dict[str, Any]) -> list[dict[str, Any]]:
         {
             "voltage_v": cell_mv / 1000,
             "soc_pct": socs[n] / 100 if socs else None,
-            "band_pct": _BAND_SIGMAS * status["sigma_bp"][n] / 100 if socs else None,
+            "band_pct": BAND_SIGMAS * status["sigma_bp"][n] / 100 if socs else None,
             "balance_a": balance[n] / 1000 if balance else 0.0,
             "capacity_ah": status["capacity_mah"][n] / 1000,
         }
@@ -42,13 +42,14 @@ def _cells(status: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _charge(cells: list[dict[str, Any]]) -> dict[str, float | None]:
-    """The pack is empty when its first cell is, and full when its first is."""
+    """Its band is that of the cell that will be empty first."""
     if cells[0]["soc_pct"] is None:
         return {"soc_pct": None, "band_pct": None}
+    socs_pct, capacities_ah = ([cell[key] for cell in cells] for key in ("soc_pct", "capacity_ah"))
+    held_ah, room_ah = held_and_room_ah(socs_pct, capacities_ah)
     first = min(cells, key=lambda cell: cell["soc_pct"] * cell["capacity_ah"])
-    held = first["soc_pct"] * first["capacity_ah"]
-    room = min((100 - cell["soc_pct"]) * cell["capacity_ah"] for cell in cells)
-    return {"soc_pct": round(100 * held / (held + room or 1), 1), "band_pct": first["band_pct"]}
+    soc_pct = 100 * held_ah / (held_ah + room_ah or 1)
+    return {"soc_pct": round(soc_pct, 1), "band_pct": first["band_pct"]}
 
 
 def _faults(status: dict[str, Any]) -> list[dict[str, Any]]:

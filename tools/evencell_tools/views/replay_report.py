@@ -8,6 +8,7 @@ from evencell_sim.studies.replay import BAND_SIGMAS, Estimate
 from evencell_tools.views.browser import chart_parts
 from evencell_tools.views.charts import (
     COLOURS,
+    HEAT,
     Array,
     Chart,
     Line,
@@ -55,7 +56,7 @@ def replay_chart(log: Log, estimate: Estimate) -> Chart:
     panels.append(Panel("Cell voltage (V)", cell_lines(time_s, log.cell_v[rows]), 4))
     panels.append(Panel("Current (A)", [Line("current", time_s, log.current_a[rows])], 3))
     if log.temperature_c is not None:
-        celsius = Line("temperature", time_s, log.temperature_c[rows], COLOURS[9])
+        celsius = Line("temperature", time_s, log.temperature_c[rows], HEAT)
         panels.append(Panel("Temperature (°C)", [celsius], 1))
     return Chart(panels, marks=_gaps(all_s), off=cells_off(cells))
 

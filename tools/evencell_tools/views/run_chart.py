@@ -5,7 +5,7 @@ import numpy as np
 from evencell_sim.result import Result, event_rank
 from evencell_tools.views import summary
 from evencell_tools.views.charts import (
-    COLOURS,
+    HEAT,
     JUDGED,
     Array,
     Chart,
@@ -75,5 +75,5 @@ def run_chart(result: Result) -> Chart:
     if result.heater.get("on_s"):
         used_wh = np.diff([row.heater_wh for row in result.trace], prepend=0)
         watts = 3600 * used_wh / np.maximum(np.diff(time_s, prepend=0), 1e-9)
-        panels.append(Panel("Heater (W)", [Line("heater", time_s, watts, COLOURS[9])], 1))
+        panels.append(Panel("Heater (W)", [Line("heater", time_s, watts, HEAT)], 1))
     return Chart(panels, marks=run_marks(result), off=cells_off(truth.shape[1]))

@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any
 
 from evencell_sim.result import FAULT, ROUTINE, Result, event_rank
+from evencell_tools.views.charge import BAND_SIGMAS
 from evencell_tools.views.output import clock
 from evencell_tools.views.words import describe, meaning
 
@@ -92,7 +93,7 @@ def step_rows(result: Result, most: int) -> Rows:
 
 def cell_rows(result: Result, most: int) -> Rows:
     estimates = [
-        f"{soc:.2f} +/- {2 * sigma:.1f}"
+        f"{soc:.2f} +/- {BAND_SIGMAS * sigma:.1f}"
         for soc, sigma in zip(result.soc_estimate_pct, result.soc_sigma_pct, strict=False)
     ] or ["unknown"] * len(result.soc_pct)
     columns = zip(result.trace[0].soc_pct, result.soc_pct, estimates, result.cell_v, strict=True)

@@ -8,11 +8,11 @@ import numpy as np
 
 from evencell_sim.errors import InputError
 from evencell_tools.views.output import write_text
-from evencell_tools.watch.readings import Rows, newest_first
+from evencell_tools.watch.readings import GAP_UPDATES, Rows, newest_first
 
 _FORMAT = 1
 _SAVE_S = 600.0  # spares a memory card; what came since is counted again from the log
-_GAP_UPDATES, _LEAST_GAP_S = 3, 30.0  # over a longer gap, nobody knows what flowed
+_LEAST_GAP_S = 30.0  # a shorter pause is bridged, however often the board is asked
 
 
 class Energy:
@@ -20,7 +20,7 @@ class Energy:
 
     def __init__(self, every_s: float, log: Path | None) -> None:
         self.in_wh = self.out_wh = 0.0
-        self._gap_s = max(_GAP_UPDATES * every_s, _LEAST_GAP_S)
+        self._gap_s = max(GAP_UPDATES * every_s, _LEAST_GAP_S)
         self._last_s, self._last_w, self._saved_s = 0.0, float("nan"), 0.0
         self._path = log and log.with_name(f"{log.name}.energy")
         if log and self._path and self._path.exists():
@@ -28,7 +28,7 @@ class Energy:
 
     def add(self, rows: Rows) -> None:
         """By the mean of each two readings in a row."""
-        watts = rows.pack_a * rows.of_cells()[0].sum(axis=1)
+        watts = rows.pack_a * rows.cell_v.sum(axis=1)
         steps_s = np.diff(rows.time_s, prepend=self._last_s)
         means_w = (watts + np.append(self._last_w, watts[:-1])) / 2
         step_wh = np.nan_to_num(means_w * steps_s / 3600)[(steps_s > 0) & (steps_s <= self._gap_s)]
@@ -56,9 +56,9 @@ class Energy:
         if not log.is_file():
             return
         later = [
-            np.column_stack([rows.numbers[:, :3], rows.of_cells()[0].sum(axis=1)])[kept]
+            rows.as_one_cell()[kept]
             for rows in newest_first(log, since_s, log.stat().st_size)
             if (kept := rows.time_s >= since_s).any()
         ]
-        for block in reversed(later):  # as a pack of one cell, which takes little room
-            self.add(Rows(np.pad(block, ((0, 0), (0, 2))), []))
+        for block in reversed(later):
+            self.add(Rows(block, []))

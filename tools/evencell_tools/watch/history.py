@@ -8,7 +8,7 @@ import numpy as np
 
 from evencell_sim.result import event_rank
 from evencell_tools.views.charts import (
-    COLOURS,
+    HEAT,
     Array,
     Chart,
     Line,
@@ -19,12 +19,11 @@ from evencell_tools.views.charts import (
 )
 from evencell_tools.views.words import describe
 from evencell_tools.watch.poller import Event
-from evencell_tools.watch.readings import Rows, newest_first
+from evencell_tools.watch.readings import GAP_UPDATES, Rows, newest_first
 
 SPANS_S = {"hour": 3600, "day": 86400, "week": 7 * 86400}
 _BUCKETS = 720  # about as many as a plot has pixels
 _MOST_MARKS = 500
-_GAP_UPDATES = 3  # a line is broken where so many are missing
 
 
 class _Ring:
@@ -40,14 +39,14 @@ class _Ring:
         buckets, newest = rows.time_s // self.bucket_s, now_s // self.bucket_s
         kept = (newest - _BUCKETS < buckets) & (buckets <= newest)
         numbers, values = buckets[kept].astype(int), rows.numbers[kept]
-        volts = rows.of_cells()[0][kept]
+        amps, volts = rows.pack_a[kept], rows.cell_v[kept]
         places = numbers % _BUCKETS
         stale = places[self._numbers[places] != numbers]
         self._sums[stale], self._counts[stale], self._peaks[stale] = 0, 0, np.nan
         self._numbers[places] = numbers
         np.add.at(self._sums, places, np.nan_to_num(values))
         np.add.at(self._counts, places, np.isfinite(values))
-        peaks = values[:, 1], -values[:, 1], volts.max(axis=1), -volts.min(axis=1)
+        peaks = amps, -amps, volts.max(axis=1), -volts.min(axis=1)
         np.fmax.at(self._peaks, places, np.column_stack(peaks))
 
     def read(self, now_s: float, gap_s: float) -> tuple[Rows, Array]:
@@ -70,7 +69,7 @@ class History:
     """Safe to use from several threads. A pack with another number of cells starts it afresh."""
 
     def __init__(self, every_s: float) -> None:
-        self._gap_s, self._lock = _GAP_UPDATES * every_s, Lock()
+        self._gap_s, self._lock = GAP_UPDATES * every_s, Lock()
         self._rings: dict[str, _Ring] = {}
         self._columns = 0
         self._marks: deque[Mark] = deque(maxlen=_MOST_MARKS)
@@ -125,7 +124,7 @@ class History:
             ),
             Panel("SOC (%)", cell_lines(time_s, socs), 1),
             Panel("Balance current (A)", cell_lines(time_s, balance_a)),
-            Panel("Temperature (°C)", [Line("mean", time_s, rows.celsius, COLOURS[9])], 1),
+            Panel("Temperature (°C)", [Line("mean", time_s, rows.celsius, HEAT)], 1),
         ]
         marks = [mark for mark in marks if now_s - SPANS_S[span] < mark.x <= now_s]
         return Chart(panels, "clock", marks=marks, off=cells_off(rows.cells))

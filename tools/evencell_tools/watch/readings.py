@@ -11,6 +11,7 @@ import numpy as np
 from evencell_tools.device.monitor_log import log_row
 from evencell_tools.views.charts import Array
 
+GAP_UPDATES = 3  # where so many are missing, nobody knows what happened
 _PACK_COLUMNS = 3  # time, current and temperature; then three for each cell
 _TEXT_COLUMNS = 3  # at the end: UTC, the faults and the format
 _BLOCK_BYTES = 250_000  # parsed in about 10 ms, during which no other thread runs
@@ -43,6 +44,16 @@ class Rows:
     @property
     def celsius(self) -> Array:
         return self.numbers[:, 2]
+
+    @property
+    def cell_v(self) -> Array:
+        return self.of_cells()[0]
+
+    def as_one_cell(self) -> Array:
+        """The numbers of a pack of one cell with this pack's voltage, which take little room."""
+        zeros = np.zeros(len(self.numbers))  # for its SOC and its balance current
+        pack_v = self.cell_v.sum(axis=1)
+        return np.column_stack([self.numbers[:, :_PACK_COLUMNS], pack_v, zeros, zeros])
 
     def of_cells(self) -> list[Array]:
         """Their voltages, SOCs and balance currents, each as rows by cells."""

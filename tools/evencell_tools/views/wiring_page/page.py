@@ -1,6 +1,6 @@
 """Sets a board's sections as Markdown, under one list of parts and one table of pins."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 
 from evencell_sim.builder.hardware import board_config
 from evencell_sim.errors import InputError
@@ -70,12 +70,10 @@ def _opening(subject: Subject, sections: list[Section]) -> list[str]:
 
 def _wires_by_pin(subject: Subject, sections: list[Section]) -> dict[Pin, list[tuple[str, Wire]]]:
     """The gates come first, in the order of the board file."""
-    found: dict[Pin, list[tuple[str, Wire]]] = defaultdict(
-        list, {p: [] for p in subject.pins.gates}
-    )
+    found: dict[Pin, list[tuple[str, Wire]]] = {pin: [] for pin in subject.pins.gates}
     for device in (device for section in sections for device in section.devices):
         for wire in device.wires:
-            found[wire.pin].append((device.name, wire))
+            found.setdefault(wire.pin, []).append((device.name, wire))
     return found
 
 

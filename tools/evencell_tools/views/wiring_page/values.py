@@ -38,9 +38,7 @@ def at_most(value: float) -> str:
 
 
 def ohms(value: float) -> str:
-    scale, prefix = next(
-        (s, p) for s, p in ((1e6, "M"), (1e3, "k"), (1, "")) if value >= s or s == 1
-    )
+    scale, prefix = (1e6, "M") if value >= 1e6 else (1e3, "k") if value >= 1e3 else (1, "")
     return f"{figure(value / scale)} {prefix}ohm"
 
 

@@ -20,9 +20,8 @@ def _label(subject: Subject, pin: Pin) -> str:
 def _draw_controller(sheet: Sheet, subject: Subject, top: int, bottom: int) -> None:
     controller = subject.controller
     sheet.box(_LEFT, top, _RIGHT, bottom, OTHER)
-    for row, (pin, net) in enumerate(
-        ((controller.supply_pin,) * 2, ("3V3", "3.3 V"), ("GND", "")), 1
-    ):
+    nets = {controller.supply_pin: controller.supply_pin, "3V3": "3.3 V", "GND": ""}
+    for row, (pin, net) in enumerate(nets.items(), 1):
         y = bottom - _ROW * (4 - row) + _PAD
         sheet.wire((_LEFT - 20, y), (_LEFT, y))
         sheet.text(_LEFT + 6, y, _label(subject, pin))
@@ -38,10 +37,9 @@ def _draw_pin(sheet: Sheet, subject: Subject, wire: Wire, y: int) -> None:
 
 
 def draw(sheet: Sheet, subject: Subject, devices: list[Device], top: int) -> int:
-    doubt = ", whose connectors' pin numbers are unconfirmed" * bool(
-        subject.controller.header_doubt
-    )
-    y = top = sheet.heading(f"The {subject.controller.name}{doubt}", top)
+    controller = subject.controller
+    doubt = ", whose connectors' pin numbers are unconfirmed" if controller.header_doubt else ""
+    y = top = sheet.heading(f"The {controller.name}{doubt}", top)
     users = Counter(wire.pin for device in devices for wire in device.wires)
     shared = [pin for pin, count in users.items() if count > 1]
     levels: dict[Pin, list[int]] = {}

@@ -146,9 +146,8 @@ def sections(subject: Subject) -> list[Section]:
             "Give the balancer tap wires of its own, apart from the monitor's. On a shared wire, its "
             "capacitors hide a break until it runs. "
         )
-        spice = "`evencell spice` writes the circuit as a netlist." * (
-            not board.stages[0].spec.is_own
-        )
+        is_own = board.stages[0].spec.is_own
+        spice = "" if is_own else "`evencell spice` writes the circuit as a netlist."
         section.blocks.append(paragraph(own_wires * (not subject.bleeds) + spice))
     if len(inner) < len(board.stages):
         found.append(section := _stages(subject, "Balancer between the groups", [len(inner)]))

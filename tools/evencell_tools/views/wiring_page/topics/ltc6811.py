@@ -48,11 +48,8 @@ THERMISTOR_BRANCH = "chip's VREF2 | resistor 10 kohm | node GPIO | thermistor 10
 
 def _parts(subject: Subject) -> list[Part]:
     board, sizes = subject.board, subject.board.monitor_cells
-    chips, links, volts = (
-        len(sizes),
-        len(sizes) - 1,
-        voltage_rating(max(sizes) * subject.cell.max_v),
-    )
+    chips, links = len(sizes), len(sizes) - 1
+    volts = voltage_rating(max(sizes) * subject.cell.max_v)
     supplies = [
         Part(1, "Supply for an LTC6811's V+", f"{supply_v} V, returned to its V-", "50 mA", "3 %")
         for cells in sizes
