@@ -1,5 +1,6 @@
 import json
 import signal
+import subprocess
 import time
 
 import pytest
@@ -28,45 +29,25 @@ def scenario(tmp_path):
 
 
 def test_compare_runs_each_policy_on_each_board_beside_the_optimum(scenario, tmp_path, capsys):
-    assert (
-        run(
-            [
-                "compare",
-                scenario,
-                "--board",
-                "pico-shared-flyback-4s",
-                "--json",
-                "--out",
-                str(tmp_path),
-            ]
-        )
-        == 0
-    )
+    other = "pico-shared-flyback-4s"
+    assert run(["compare", scenario, "--board", other, "--json", "--out", str(tmp_path)]) == 0
     rows = {(r["board"], r["policy"]): r for r in json.loads(capsys.readouterr().out)}
     ours = {policy: row["balanced_s"] for (board, policy), row in rows.items() if "dual" in board}
     assert ours["none"] is None and ours["optimum"] <= ours["planner"] <= ours["select-cell"] * 1.05
-    assert ("pico-shared-flyback-4s", "planner") in rows and (
-        "pico-shared-flyback-4s",
-        "select-cell",
-    ) not in rows
+    assert (other, "planner") in rows and (other, "select-cell") not in rows
     assert "<svg" in (tmp_path / "compare.html").read_text()
 
 
 @pytest.mark.long
 def test_an_interrupted_sweep_resumes_and_dask_gives_the_same(scenario, tmp_path, capsys):
-    arguments, journal = (
-        ["sweep", scenario, "--packs", "8", "--vary", "policy=none,planner"],
-        tmp_path / "a/journal.jsonl",
-    )
-    with evencell(
-        *arguments,
-        "--workers",
-        1,
-        "--out",
-        tmp_path / "a",
-        stderr=-1,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
+    arguments = ["sweep", scenario, "--packs", "8", "--vary", "policy=none,planner"]
+    journal = tmp_path / "a/journal.jsonl"
+
+    def heed_ctrl_c():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    first = *arguments, "--workers", 1, "--out", tmp_path / "a"
+    with evencell(*first, stderr=subprocess.PIPE, preexec_fn=heed_ctrl_c) as process:
         while not (journal.exists() and journal.stat().st_size):
             assert process.poll() is None
             time.sleep(0.01)
@@ -83,20 +64,15 @@ def test_an_interrupted_sweep_resumes_and_dask_gives_the_same(scenario, tmp_path
         "host": "127.0.0.1",
     }
     with LocalCluster(**options) as cluster:
-        assert (
-            run(
-                [*arguments, "--out", str(tmp_path / "b"), "--scheduler", cluster.scheduler_address]
-            )
-            == 0
-        )
+        address = cluster.scheduler_address
+        assert run([*arguments, "--out", str(tmp_path / "b"), "--scheduler", address]) == 0
     table = (tmp_path / "a/sweep.csv").read_text()
     assert table == (tmp_path / "b/sweep.csv").read_text() and table.count("\n") == 17
 
 
 def test_a_bad_value_is_refused_before_any_run(scenario, tmp_path, capsys):
-    assert (
-        run(["sweep", scenario, "--vary", "pack.soc_pct=50,150", "--out", str(tmp_path / "a")]) == 2
-    )
+    arguments = "--vary", "pack.soc_pct=50,150", "--out", str(tmp_path / "a")
+    assert run(["sweep", scenario, *arguments]) == 2
     assert "pack.soc_pct" in capsys.readouterr().err and not (tmp_path / "a").exists()
 
 

@@ -20,31 +20,17 @@ resistance_ohm = 0.001
 
 
 def replayed(tmp_path, capsys, log, cell, *arguments):
-    assert (
-        run(
-            [
-                "replay",
-                str(log),
-                "--cell",
-                str(cell),
-                "--out",
-                str(tmp_path / "o.csv"),
-                "--json",
-                *arguments,
-            ]
-        )
-        == 0
-    )
-    return json.loads(capsys.readouterr().out), list(csv.DictReader((tmp_path / "o.csv").open()))
+    out = tmp_path / "o.csv"
+    files = str(log), "--cell", str(cell), "--out", str(out)
+    assert run(["replay", *files, "--json", *arguments]) == 0
+    return json.loads(capsys.readouterr().out), list(csv.DictReader(out.open()))
 
 
 def test_a_cell_fitted_without_a_drive_cycle_still_tracks_one(tmp_path, capsys):
     folder, cell = data_path("panasonic_18650pf"), tmp_path / "cell.toml"
     pulses = [str(folder / name) for name in ("pulse_25c.csv", "pulse_10c.csv")]
-    assert (
-        run(["fit", "--ocv", str(folder / "ocv_25c.csv"), "--pulse", *pulses, "--out", str(cell)])
-        == 0
-    )
+    logs = "--ocv", str(folder / "ocv_25c.csv"), "--pulse", *pulses
+    assert run(["fit", *logs, "--out", str(cell)]) == 0
     assert load_cell(cell).capacity_ah == pytest.approx(2.9973, rel=0.002)  # the source's figure
     assert (tmp_path / "cell.png").read_bytes().startswith(b"\x89PNG")
     capsys.readouterr()
@@ -58,9 +44,8 @@ def test_a_datasheet_cell_replays_a_raw_pack_log_and_simulates(tmp_path, capsys)
     summary, rows = replayed(tmp_path, capsys, log, cell)
     assert summary["cells"] == 6 and min(summary["soc_pct"]) == summary["soc_pct"][0]
     assert float(rows[0]["soc_pct"]) > 90 > 25 > float(rows[-1]["soc_pct"])
-    assert simulate("demo", steps=["Discharge at 10 A for 6 min"], pack={"cell": str(cell)}).steps[
-        0
-    ]["charge_ah"] == pytest.approx(-1)
+    result = simulate("demo", steps=["Discharge at 10 A for 6 min"], pack={"cell": str(cell)})
+    assert result.steps[0]["charge_ah"] == pytest.approx(-1)
 
 
 def test_the_wrong_cell_or_the_input_as_output_is_refused(tmp_path, capsys):

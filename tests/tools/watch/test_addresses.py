@@ -44,7 +44,7 @@ def test_on_loopback_the_computers_own_name_is_foreign(monkeypatch):
         ("mqtt://[::1]:1884", ("::1", 1884, "evencell", None)),
     ],
 )
-def test_a_brokers_url(url, parts):
+def test_a_brokers_url_gives_its_host_port_topic_and_user(url, parts):
     broker = Broker.parse(url)
     assert (broker.host, broker.port, broker.topic, broker.user) == parts
 

@@ -11,10 +11,7 @@ from mosquitto import broker
 from rigs import eventually, free_port, monitoring, served
 
 PYTHON = os.environ.get("EVENCELL_HOME_ASSISTANT")
-HOT = """board = "pico-home-16s"
-steps = ["Discharge at 20 A for 1 hour"]
-fault = [{kind = "temperature", value = 50, at_s = 5}]
-"""
+HOT = Path(__file__).with_name("hot.toml")
 
 
 @pytest.mark.long
@@ -22,12 +19,11 @@ fault = [{kind = "temperature", value = 50, at_s = 5}]
 def test_home_assistant_finds_the_pack_without_a_warning_and_sees_it_go(tmp_path):
     number = free_port()
     (tmp_path / "configuration.yaml").touch()
-    (tmp_path / "hot.toml").write_text(HOT)
     command = [PYTHON, "-I", Path(__file__).with_name("home_assistant.py"), tmp_path, str(number)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with (
         broker(tmp_path, number),
-        served(tmp_path / "hot.toml") as port,
+        served(HOT) as port,
         monitoring(port, "--mqtt", f"mqtt://127.0.0.1:{number}", "--name", "Shed") as monitor,
         subprocess.Popen(command, **pipes) as home,
     ):

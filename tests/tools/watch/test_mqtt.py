@@ -4,6 +4,7 @@ import json
 import re
 import signal
 import subprocess
+from pathlib import Path
 
 import pytest
 import trustme
@@ -15,10 +16,7 @@ from rigs import eventually, free_port, monitoring, said, served
 
 pytestmark = pytest.mark.long
 STATE, AVAILABILITY = "evencell/shed/state", "evencell/shed/availability"
-HOT = """board = "pico-home-16s"
-steps = ["Discharge at 20 A for 1 hour"]
-fault = [{kind = "temperature", value = 50, at_s = 5}]
-"""
+HOT = Path(__file__).with_name("hot.toml")
 # What Home Assistant 2024.3 takes for each device class: its units, and its state class.
 CLASSES = {
     "voltage": ("V mV", "measurement"),
@@ -52,11 +50,10 @@ def publishing(port, number):
 
 def test_every_cell_the_faults_and_the_energy_are_entities_of_one_device(tmp_path):
     number = free_port()
-    (tmp_path / "hot.toml").write_text(HOT)
     with (
         broker(tmp_path, number),
         Listener(number) as listener,
-        served(tmp_path / "hot.toml") as port,
+        served(HOT) as port,
         publishing(port, number) as monitor,
     ):
         eventually(lambda: '"trip"' in (listener.last(STATE) or ""))
