@@ -53,7 +53,7 @@ def _duration_s(text: str) -> float:
 
 
 def _limits(verb: str, texts: list[str], cell: CellType) -> dict[str, float]:
-    limits = {}
+    limits: dict[str, float] = {}
     for text in texts:
         unit, value = ("b", 1.0) if text.lower() == "balanced" else _quantity(text, cell)
         if unit not in _LIMITS[verb]:
