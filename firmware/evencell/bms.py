@@ -85,10 +85,11 @@ class Bms:
     def defer(self) -> list[Any]:
         """From now on, leave slow work out of the tick. The caller must run `health.check` after
         each, and these jobs in turn; each returns whether it found work."""
-        parts = [part for part in (self.balancer, self.inverter, self.estimator) if part]
+        parts = [part for part in (self.balancer, self.inverter) if part]
         for part in parts:
-            part.defers = self._defers = True
-        return [part.catch_up for part in parts]
+            part.defers = True
+        self.estimator.works_later = self._defers = True
+        return [part.catch_up for part in parts + [self.estimator]]
 
     def clear(self) -> None:
         """The user's reset of every latched fault."""

@@ -63,7 +63,7 @@ class Counting:
 
     window_ms = 1000
     logs_jumps = True
-    defers = False  # closed windows are left to `catch_up`
+    works_later = False  # closed windows are left to `catch_up`
     channel_mv = 0  # how much more the monitor's channels differ than an LTC6811's: one sigma
     balancer_doubt = 0  # likewise for the balancer's current, as a share
 
@@ -126,7 +126,7 @@ class Counting:
             self.passed_pct += self._closed.pack_uas / (UAS_PER_PCT_MAH * self.cell.capacity_mah)
             self._open = Window(cells, len(self._rise))
         self._unworked_ms += elapsed_ms
-        if not self.defers:
+        if not self.works_later:
             self.catch_up()
 
     def catch_up(self) -> bool:

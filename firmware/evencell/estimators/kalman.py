@@ -192,7 +192,7 @@ class Kalman(Counting):
         if compared and self._next == len(self.own):
             if not self._typical:
                 self._correct_pack()
-                if self.defers and count < len(self.own):  # that was enough for one turn
+                if self.works_later and count < len(self.own):  # that was enough for one turn
                     return
             for _ in range(min(count, len(compared))):
                 last = compared.pop()

@@ -45,6 +45,8 @@ class App(Console):
         chores: Any = None
         if not controller.bms.is_lean and hasattr(port, "limit_garbage"):
             chores = Chores(port, self._board, controller, self._terminal)
+        # Even a board with no room for chores sets its outputs before it works on the estimate.
+        controller.bms.estimator.works_later = True
         watchdog = port.watchdog()
         last_ms = deadline_ms = port.ticks_ms()
         while not (self._leaving and controller.bms.stopped()):
@@ -54,6 +56,8 @@ class App(Console):
             watchdog.feed()
             if chores:
                 chores.allow_collecting()
+            else:
+                controller.bms.estimator.catch_up()
             paused = controller.remember(self._board, elapsed_ms)
             if paused and port.ticks_diff(port.ticks_ms(), now_ms) < self._tick_ms:
                 drive = controller.bms.drive  # its readings are still new
