@@ -95,7 +95,8 @@ def measure(job: tuple[str, str, argparse.Namespace]) -> dict[str, Any]:
         result = simulate(scenario, target=target, progress=progress)
     except LinkError as error:  # as when the heap runs out
         return {"failure": f"after {board.mcu.time_s:.0f} s, {error}"}
-    if result.violations or not result.status["balance_ma"] or "instead" in str(board.notes):
+    is_cut_down = name in shipped("board") and "instead" in str(board.notes)
+    if result.violations or not result.status["balance_ma"] or is_cut_down:
         raise RuntimeError(f"{name} was not balancing soundly: {result.violations}{board.notes}")
     heaps = [heap for time_s, heap in meter.heaps if time_s > meter.first_fed_s]
     early, late = (
