@@ -167,6 +167,12 @@ class Balancer:
             self._renew(stage)
         return True
 
+    def renew_dropped(self) -> None:
+        """Between ticks: work out the running drives that were dropped, for the next to check."""
+        for stage in self.stages:
+            if stage.amps and stage.kept_ms <= 0 and stage.converter.is_memoryless:
+                self._renew(stage)
+
     def _decide(self, stage: Stage, soc_pct: list[float]) -> None:
         self._observe(stage)
         stage.decide(self._estimator, soc_pct, self.series_ohm, self.dead)

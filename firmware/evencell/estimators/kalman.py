@@ -187,12 +187,15 @@ class Kalman(Counting):
         return bool(self._compared) or self._next < len(self.soc_ppb)
 
     def _work_off(self, count: int) -> None:
+        # On a board, the pack's correction has a turn of its own: it takes as long as many cells.
+        takes_turns = self.works_later and count < len(self.own)
+        is_comparing = self._next < len(self.own)
         super()._work_off(count)
         compared = self._compared
-        if compared and self._next == len(self.own):
+        if compared and self._next == len(self.own) and not (takes_turns and is_comparing):
             if not self._typical:
                 self._correct_pack()
-                if self.works_later and count < len(self.own):  # that was enough for one turn
+                if takes_turns:
                     return
             for _ in range(min(count, len(compared))):
                 last = compared.pop()

@@ -46,8 +46,9 @@ class Chores:
         began_ms = port.ticks_ms()
         self._board.catch_up()
         self._bms.health.check(elapsed_ms)
+        self._bms.balancer.renew_dropped()
         is_busy = port.ticks_diff(port.ticks_ms(), began_ms) * _BUSY_DIVISOR > tick_ms
-        is_busy = is_busy or self._controller.has_saved
+        is_busy = is_busy or self._controller.has_saved or last_lead_ms > 0
         self._was_passed_over = (is_busy or terminal.is_waiting) and not self._was_passed_over
         if not self._was_passed_over:
             is_busy = self._do_a_job() or is_busy
