@@ -164,3 +164,79 @@ def test_a_voltage_that_climbs_through_a_fading_braking_does_not_reverse_the_shu
         rig.run(1, pack_ma=2900 if second else 3000, cell_mv=[3500 + 50 * second] * 6)
     rig.run(1, pack_ma=0, cell_mv=[3750] * 6)
     assert "shunt_reversed" not in rig.events()
+
+
+def test_the_precharge_resistor_is_never_left_on():
+    rig = Rig()
+    assert rig.drive.discharge_on and not rig.drive.precharge_on
+    rig.bms.drive.discharge_on = False
+    assert rig.run(0.1, link_mv=4000).precharge_on
+    while "precharge" not in rig.events("trip"):
+        rig.run(0.1)
+    assert not (rig.drive.precharge_on or rig.drive.discharge_on)
+
+
+@pytest.mark.parametrize(
+    ("pack_ma", "open_after_s"), [(0, 1), (-3000, 5)], ids=["it obeys", "it does not"]
+)
+def test_a_planned_stop_gives_an_inverter_one_to_five_seconds(pack_ma, open_after_s):
+    rig = Rig(3300, board="pico-home-16s", policy="none")
+    rig.bms.stop()
+    assert rig.run(open_after_s - 0.1, pack_ma=pack_ma).discharge_on
+    assert not rig.run(0.3).discharge_on and rig.bms.stopped()
+
+
+@pytest.mark.parametrize(("share", "closes"), [(0.03, False), (0.06, True)])
+def test_a_cell_over_its_limit_needs_five_times_the_current_to_close_its_switch(share, closes):
+    rig = Rig(4000)
+    rig.run(3, cell_mv=[4000] * 5 + [4300])
+    assert (
+        rig.run(0.1, pack_ma=-round(share * rig.firmware.config["switch_ma"])).charge_on == closes
+    )
+
+
+def test_a_current_that_shrinks_as_its_switch_closes_was_partly_an_offset():
+    rig = Rig()
+    percent_ma = rig.firmware.config["switch_ma"] // 100
+    rig.run(3, **COLD)
+    assert rig.run(0.1, pack_ma=-3 * percent_ma).charge_on
+    assert not rig.run(0.1, pack_ma=-2 * percent_ma).charge_on
+    assert not rig.run(1, pack_ma=-3 * percent_ma).charge_on
+    rig.run(10, pack_ma=0, cell_dc=[250] * 4)
+    rig.run(3, **COLD)
+    assert rig.run(1, pack_ma=-3 * percent_ma).charge_on  # a new trip starts afresh
+
+
+@pytest.mark.parametrize(("charger_ma", "mean_ma"), [(300, 300), (2200, 220), (4000, 220)])
+def test_a_deep_cell_takes_up_to_a_twelfth_as_it_comes_and_more_as_a_twentieth(charger_ma, mean_ma):
+    rig, taken_ma = Rig(2500), []  # of 4.4 Ah
+    rig.run(4)
+    for _ in range(600):
+        taken_ma.append(charger_ma * rig.drive.charge_on)
+        rig.run(0.1, pack_ma=taken_ma[-1])
+    assert sum(taken_ma) / len(taken_ma) == pytest.approx(mean_ma, rel=0.2)
+
+
+@pytest.mark.parametrize(("share", "latched_s"), [(0.02, 17), (1, 3.5)])
+def test_a_current_through_an_open_switch_latches_the_sooner_the_heavier_it_is(share, latched_s):
+    rig = Rig()
+    rig.run(3, **COLD)
+    rig.run(latched_s - 0.2, pack_ma=round(share * rig.firmware.config["switch_ma"]))
+    assert not rig.events("latched")
+    rig.run(0.5)
+    assert rig.events("latched") == ["switch_stuck"]
+
+
+def test_a_current_that_only_the_other_switch_stops_puts_the_shunt_in_doubt():
+    rig = Rig()
+    rig.run(3, **COLD)
+    for _ in range(200):
+        rig.run(0.1, pack_ma=2000 * rig.drive.discharge_on)
+    assert "shunt_reversed" in rig.events("warning") and not rig.events("latched")
+
+
+def test_a_doubted_shunt_opens_no_switch_while_nothing_is_barred():
+    rig = Rig()
+    rig.bms.readings.doubt_sign(True, True)
+    drive = rig.run(1)
+    assert drive.charge_on and drive.discharge_on
