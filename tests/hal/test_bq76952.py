@@ -290,3 +290,47 @@ def test_a_bench_run_leaves_a_real_packs_switches_open(board):
 def test_what_the_chip_cannot_do_is_refused_with_the_reason(tmp_path, monitor, change, words):
     with pytest.raises(InputError, match=words):
         Board(variant(tmp_path, monitor, change))
+
+
+def lose(board, monkeypatch, command, times=1):
+    """The chip acknowledges a subcommand, and does nothing."""
+    own, lost = chip(board).write, []
+
+    def write(data):
+        if data[:2] == bytes((0x3E, command)) and len(lost) < times:
+            return lost.append(data)
+        return own(data)
+
+    monkeypatch.setattr(chip(board), "write", write)
+    return lost
+
+
+def test_a_command_to_open_a_switch_that_is_lost_is_sent_again(board, monkeypatch):
+    lost = lose(board, monkeypatch, 0x94, times=2)  # CHG_PCHG_OFF
+    board.run(2.2, cell_dc=[-50, -50])
+    assert len(lost) == 2 and closed(board) == (False, True)
+
+
+def test_a_switch_that_the_chip_never_closes_is_reported(board, monkeypatch):
+    board.run(2, cell_dc=[-50, -50])
+    lose(board, monkeypatch, 0x96, times=1000)  # ALL_FETS_ON
+    board.run(12, cell_dc=[250, 250])
+    assert "monitor_reset" in events(board)
+
+
+def test_a_command_to_close_a_switch_that_is_lost_is_sent_again(board, monkeypatch):
+    board.run(2, cell_dc=[-50, -50])
+    lost = lose(board, monkeypatch, 0x96)
+    board.run(8, cell_dc=[250, 250])
+    assert lost and closed(board) == (True, True) and "monitor_reset" not in events(board)
+
+
+def test_bleeding_moves_from_one_cell_to_another_and_ends():
+    keys = {"cells": 5, "policy": "above-min", "pack": NICKEL, "settings": {"threshold_pct": 5}}
+    with closing(Board(BQ, [3700, 3950] + [3700] * 3, **keys)) as board:
+        board.run(2)
+        assert chip(board).bleeding() == 0b10
+        for efforts, inputs in (("0 0 -1 0 0", 0b100), ("0 0 0 0 0", 0)):
+            board.link.ask(f"PULSE 0 {efforts}")
+            board.run(2.2)
+            assert chip(board).bleeding() == inputs

@@ -51,3 +51,9 @@ def test_a_chip_that_reports_a_fault_at_each_start_is_reported_and_tried_again(b
     assert board.run(3, invalid=BAD_BALANCER)["faults"][0][:2] == ["balancer_chip", "trip"]
     board.run(12, invalid=0)
     assert board.status()["faults"] == [] and board.switching()
+
+
+def test_the_upper_chip_gives_on_the_right_channel_too():
+    with closing(Board("pico-ltc3300-12s", CELLS[::-1], policy="select-cell")) as board:
+        board.run(1)
+        assert board.wiring.balancers.running() == [[0, 3, 0, 0, 0, 0], [0, 0, 0, 0, 0, 2]]
