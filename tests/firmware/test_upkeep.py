@@ -4,6 +4,7 @@ from contextlib import closing
 
 import pytest
 
+from evencell_hal.records import BAD_TEMPERATURE
 from evencell_sim import simulate
 from failures import first
 from rigs import Board
@@ -45,9 +46,8 @@ def test_a_charger_that_may_not_charge_does_not_keep_the_board_draining_a_flat_p
 
 def test_a_pack_on_float_is_not_forgotten():
     settings = {"sleep_after_h": 1, "float_mv": 3900}
-    assert "sleep" not in names(
-        simulate("life-storage", steps=["Rest for 2 hours"], settings=settings)
-    )
+    result = simulate("life-storage", steps=["Rest for 2 hours"], settings=settings)
+    assert "sleep" not in names(result)
 
 
 def test_a_small_steady_load_keeps_the_board_awake():
@@ -78,7 +78,9 @@ def test_a_heater_lets_a_frozen_pack_charge_and_does_not_drain_it():
     assert -0.5 < cold("Rest for 4 hours", pins=HEATER).steps[0]["charge_ah"] < 0
 
 
-@pytest.mark.parametrize("readings", [{"invalid": 4}, {"cell_dc": [-50, -50, 350, -50]}])
+@pytest.mark.parametrize(
+    "readings", [{"invalid": BAD_TEMPERATURE}, {"cell_dc": [-50, -50, 350, -50]}]
+)
 def test_the_heater_goes_off_when_a_temperature_is_in_doubt(readings):
     rig = Rig(pins={"heater": 14})
     assert rig.run(1, cell_dc=[-50] * 4).heater_on and not rig.run(0.1, **readings).heater_on

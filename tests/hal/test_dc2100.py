@@ -8,11 +8,13 @@ from evencell_hal.records import BAD_CELLS, NO_TEMPERATURE_DC
 from evencell_sim import InputError, load_scenario
 from evencell_sim.builder.hardware import board_config
 from evencell_sim.files.catalog import shipped
+from hal.variants import variant
 from rigs import Board
 
 NAME = "pico-dc2100-12s"
 CELLS = [3800] + [3700] * 9 + [3600, 3700]
 RDCVA, WRCOMM, STCOMM = 0x004, 0x721, 0x723  # from the LTC6804's table of commands
+SUSPEND, EXECUTE = 0xAE, 0xAF  # and from the LTC3300's
 PYBOARD_PINS = """[pins]
 charge = "X19"
 discharge = "X20"
@@ -29,17 +31,9 @@ can_tx = "Y4"
 """
 
 
-def variant(folder, *changes):
-    text = shipped("board")[NAME].read_text()
-    for old, new in changes:
-        text = text.replace(old, new)
-    (folder / "mine.toml").write_text(text)
-    return str(folder / "mine.toml")
-
-
 def on_a_pyboard(folder, pins=PYBOARD_PINS):
     text = shipped("board")[NAME].read_text()
-    return variant(folder, ('"pico"', '"pyboard"'), (text[text.index("[pins]") :], pins))
+    return variant(NAME, folder, ('"pico"', '"pyboard"'), (text[text.index("[pins]") :], pins))
 
 
 def configure(path):
@@ -80,7 +74,7 @@ def test_the_right_channels_run_through_the_monitor(board):
 
 def test_every_thermistor_of_both_multiplexers_reads_its_own_cell(tmp_path):
     path = variant(
-        tmp_path, ("thermistors = 2 ", "thermistors = 11"), ("address = 0", "address = 9")
+        NAME, tmp_path, ("thermistors = 2 ", "thermistors = 11"), ("address = 0", "address = 9")
     )
     cell_dc = [-150 + 55 * n for n in range(11)]
     with closing(Board(path)) as board:
@@ -123,7 +117,7 @@ def test_a_stop_that_is_lost_on_the_way_is_sent_again(board):
 
     def suspends_and_executes(command, time_s):
         byte = int(bytes(chain._port.register).hex()[1:3], 16)
-        return command == STCOMM and byte in (0xAE, 0xAF) and not lost
+        return command == STCOMM and byte in (SUSPEND, EXECUTE) and not lost
 
     lose(board, suspends_and_executes)
     board.link.ask('SET {"balancing": false}')
@@ -166,7 +160,7 @@ def test_a_lost_choice_of_thermistor_does_not_pass_for_the_next_sensor(board):
 
 @pytest.mark.parametrize("hot", [3, 9])
 def test_temperatures_from_before_a_long_silence_do_not_close_the_pack(tmp_path, hot):
-    with closing(Board(variant(tmp_path, ("thermistors = 2 ", "thermistors = 11")))) as board:
+    with closing(Board(variant(NAME, tmp_path, ("thermistors = 2 ", "thermistors = 11")))) as board:
         board.run(3)
         silent = [True]
         lose(board, lambda command, time_s: silent)
@@ -195,7 +189,7 @@ def test_the_watchdog_is_fed_while_the_thermistors_are_read_after_a_bench_run(bo
 )
 def test_only_the_layout_that_the_board_is_wired_for_is_accepted(tmp_path, change):
     with pytest.raises(InputError, match="wired for 12 cells"):
-        configure(variant(tmp_path, change))
+        configure(variant(NAME, tmp_path, change))
 
 
 def test_a_bus_that_cannot_slow_down_for_the_multiplexers_is_refused(tmp_path):

@@ -8,24 +8,14 @@ from evencell_hal.board import Output
 from evencell_hal.drivers.ltc6811 import pec
 from evencell_hal.outputs import Outputs
 from evencell_hal.records import BAD_CELLS, BAD_CURRENT
-from evencell_sim.files.catalog import shipped
 from evencell_sim.virtual.chips import ltc6811
+from firmware.packs import UNEVEN_MV
+from hal.variants import variant
 from rigs import Board
 from support import gates
 
 LTC, ADS = "pico-dual-flyback-6s", "pico-coaxial-3m"
-
-
-@pytest.fixture
-def variant(tmp_path):
-    def write(name, *changes):
-        text = shipped("board")[name].read_text()
-        for old, new in changes:
-            text = text.replace(old, new)
-        (tmp_path / "variant.toml").write_text(text)
-        return str(tmp_path / "variant.toml")
-
-    return write
+ADOW_LOW_BYTES = 0x68, 0x28  # the LTC6811's open-wire test, pulling up and pulling down
 
 
 @pytest.mark.parametrize(
@@ -37,17 +27,17 @@ def test_pec_matches_the_vendors_vectors(data, expected):
 
 @pytest.mark.parametrize("chip", ["ina228", "ina226"])
 @pytest.mark.parametrize("pack_ma", [-6000, -3, 0, 4000])
-def test_current_and_pack_voltage_read_true(variant, chip, pack_ma):
-    with closing(Board(variant(LTC, ("ina228", chip)))) as board:
+def test_current_and_pack_voltage_read_true(tmp_path, chip, pack_ma):
+    with closing(Board(variant(LTC, tmp_path, ("ina228", chip)))) as board:
         status = board.run(0.5, pack_ma=pack_ma)
     assert status["pack_ma"] == pytest.approx(pack_ma, abs=2)
     assert status["pack_mv"] == pytest.approx(sum(status["cell_mv"]), abs=2)
 
 
-def test_a_daisy_chain_with_unused_inputs_reads_and_bleeds_the_right_cells(variant):
+def test_a_daisy_chain_with_unused_inputs_reads_and_bleeds_the_right_cells(tmp_path):
     cell_mv = [3700 + n for n in range(15)]
     cell_mv[11] = 3900
-    path = variant("pico-passive-12s", ("cells = 12", "cells = 15\ngroup_cells = 5"))
+    path = variant("pico-passive-12s", tmp_path, ("cells = 12", "cells = 15\ngroup_cells = 5"))
     with closing(Board(path, cell_mv, policy="above-min", settings={"threshold_pct": 5})) as board:
         assert board.run(3)["cell_mv"] == cell_mv
         assert board.wiring.chain.discharging() == [0, 0, 0b10]
@@ -68,7 +58,7 @@ def test_dividers_read_each_module():
 
 @pytest.mark.parametrize("tap", range(7))
 def test_every_open_tap_is_found_and_stops_everything(tap):
-    with closing(Board(LTC, [3650, 3700, 3700, 3700, 3700, 3750])) as board:
+    with closing(Board(LTC, UNEVEN_MV)) as board:
         board.wiring.chain.open_pins = {(0, tap)}
         board.simulated.run(3)
         assert board.status()["open_tap"] == tap and board.all_low()
@@ -80,7 +70,7 @@ def test_an_open_tap_is_not_forgotten_when_the_test_commands_are_lost():
         chain.open_pins = {(0, 0)}
         board.simulated.run(3)
         take = chain._take_command
-        chain._take_command = lambda frame: frame[1] in (0x68, 0x28) or take(frame)
+        chain._take_command = lambda frame: frame[1] in ADOW_LOW_BYTES or take(frame)
         board.simulated.run(10)
         assert board.status()["open_tap"] == 0 and board.all_low()
 
@@ -181,9 +171,11 @@ def test_a_relay_never_moves_under_current():
         outputs.show([gates(50000, 1, 0.4), gates(0, closed, 1.0)])
         moved = False
         for output, mask in log:
-            assert not (running and output is relays) and not (
-                moved and mask and output is converter
-            )
-            running, moved = bool(mask) if output is converter else running, output is relays
+            if output is relays:
+                assert not running
+            else:
+                assert not (moved and mask)
+                running = bool(mask)
+            moved = output is relays
         log.clear()
         assert running == (not moved)

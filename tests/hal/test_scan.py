@@ -7,9 +7,8 @@ import pytest
 from evencell_hal.records import BAD_BALANCER, BAD_CELLS, BAD_CURRENT, BAD_TEMPERATURE
 from evencell_hal.records import NO_TEMPERATURE_DC as OPEN_DC
 from evencell_sim.virtual.wiring import Wiring
+from firmware.packs import UNEVEN_MV
 from rigs import Board
-
-UNEVEN = [3650, 3700, 3700, 3700, 3700, 3750]
 
 
 @pytest.mark.parametrize(
@@ -50,38 +49,34 @@ def test_an_open_tap_is_named_on_either_monitor(tap):
 
 @pytest.mark.parametrize(("link_pct", "closes"), [(20, False), (95, True)])
 def test_the_switch_closes_only_on_a_load_that_reads_charged(link_pct, closes):
-    with closing(Board("pico-dual-flyback-6s", UNEVEN)) as board:
+    with closing(Board("pico-dual-flyback-6s", UNEVEN_MV)) as board:
         board.simulated.interrupt("reset")
-        status = board.run(5, link_mv=sum(UNEVEN) * link_pct // 100)
+        status = board.run(5, link_mv=sum(UNEVEN_MV) * link_pct // 100)
     assert status["discharge_on"] == closes
 
 
 @pytest.mark.parametrize("name", ["pico-dual-flyback-6s", "pico-half-bridge-6s"])
 def test_cells_are_read_with_the_balancer_paused_and_now_and_then_with_it_running(name):
-    with closing(Board(name, UNEVEN)) as board:
-        board.run(1, has_live=1, live_mv=[mv + 40 for mv in UNEVEN])
+    with closing(Board(name, UNEVEN_MV)) as board:
+        board.run(1, has_live=1, live_mv=[mv + 40 for mv in UNEVEN_MV])
         seen = [board.run(0.1) for _ in range(21)]
         assert board.switching()
-    assert all(status["cell_mv"] == UNEVEN for status in seen)
-    assert [status["lift_mv"] for status in seen if status["lift_mv"]] in (
-        [[40] * 6],
-        [[40] * 6] * 2,
-    )
+    assert all(status["cell_mv"] == UNEVEN_MV for status in seen)
+    lifts_mv = [status["lift_mv"] for status in seen if status["lift_mv"]]
+    assert 1 <= len(lifts_mv) <= 2 and all(lift_mv == [40] * 6 for lift_mv in lifts_mv)
 
 
 def test_a_current_loops_sensor_that_has_stopped_stops_the_balancer():
-    with closing(Board("pico-half-bridge-6s", UNEVEN)) as board:
+    with closing(Board("pico-half-bridge-6s", UNEVEN_MV)) as board:
         assert board.switching() and not board.status()["invalid"]
         board.wiring.i2c[0x42].frozen = True
         assert board.run(1)["invalid"] == BAD_BALANCER and not board.switching()
 
 
 def test_a_failed_read_of_a_front_end_leaves_nothing_valid():
+    all_bad = BAD_CELLS | BAD_CURRENT | BAD_TEMPERATURE
     with closing(Board("pico-bq76952-16s")) as board:
         board.wiring.stuck_clocks = 1000
-        assert board.run(0.3)["invalid"] == BAD_CELLS | BAD_CURRENT | BAD_TEMPERATURE
+        assert board.run(0.3)["invalid"] == all_bad
         board.wiring.stuck_clocks = 0
-        assert (
-            board.run(0.6, invalid=BAD_CELLS)["invalid"]
-            == BAD_CELLS | BAD_CURRENT | BAD_TEMPERATURE
-        )
+        assert board.run(0.6, invalid=BAD_CELLS)["invalid"] == all_bad

@@ -47,9 +47,8 @@ def test_a_secondary_reaches_its_own_chip_and_the_next_one_up(cells, cell, reach
 )
 def test_the_dc2100s_currents_are_near_its_makers(cell, way, makers_a):
     amps = one_channel(rig("pico-dc2100-12s"), cell, float(way))
-    assert way * (amps[cell] - amps[cell + 1 if cell < 11 else 10]) == pytest.approx(
-        makers_a, rel=0.1
-    )
+    neighbour = cell + 1 if cell < 11 else 10
+    assert way * (amps[cell] - amps[neighbour]) == pytest.approx(makers_a, rel=0.1)
 
 
 @pytest.mark.parametrize("cells", [5, 12, 13, 24])

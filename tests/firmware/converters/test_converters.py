@@ -21,9 +21,8 @@ def test_no_voltages_and_no_wish_make_harmful_gates(board, rng):
     cell, units = rig.cell, rig.stage.units
     volts = [rng.uniform(cell.empty_v, cell.full_v) for _ in range(units)]
     for _ in range(8):
-        assert (
-            rig.tick(volts, [rng.choice([-1, -0.3, 0, 0.5, 1]) for _ in range(units)]).harms == []
-        )
+        want = [rng.choice([-1, -0.3, 0, 0.5, 1]) for _ in range(units)]
+        assert rig.tick(volts, want).harms == []
 
 
 @pytest.mark.parametrize("board", shipped("board"))

@@ -21,6 +21,11 @@ def mean(scores, key):
     return np.mean([score[key] for score in scores])
 
 
+def deep_cycle(top_v, bottom_v):
+    charge = [f"Charge at C/2 until {top_v} V", f"Hold at {top_v} V until C/20"]
+    return [*charge, "Rest for 20 min", f"Discharge at C/2 until {bottom_v} V", "Rest for 20 min"]
+
+
 def from_row(log, row):
     return replace(log, **{k: v[row:] for k, v in vars(log).items() if isinstance(v, np.ndarray)})
 
@@ -94,8 +99,7 @@ def test_three_deep_cycles_teach_capacity_resistance_and_offset(cell, top_v, bot
         "capacity_ah": capacities,
         "resistance_scale": [1, 1.3, 0.8, 1, 1, 1],
     }
-    steps = [f"Charge at C/2 until {top_v} V", f"Hold at {top_v} V until C/20", "Rest for 20 min"]
-    steps += [f"Discharge at C/2 until {bottom_v} V", "Rest for 20 min"]
+    steps = deep_cycle(top_v, bottom_v)
     keys = {"policy": "none", "step_s": 5, "repeat": 3, "sensors": {"current_offset_a": 0.03}}
     target = Target()
     result = Run(load_scenario("demo", steps=steps, pack=pack, **keys), target).play()
@@ -125,8 +129,7 @@ def test_a_full_charge_recalibrates_to_100(estimator):
 @pytest.mark.parametrize(("cell", "top_v", "bottom_v"), [(PANASONIC, 4.2, 3.0), (A123, 3.6, 2.6)])
 def test_cells_of_70_percent_are_learned(cell, top_v, bottom_v):
     capacity_ah = 0.7 * load_cell(cell).capacity_ah
-    steps = [f"Charge at C/2 until {top_v} V", f"Hold at {top_v} V until C/20", "Rest for 20 min"]
-    steps += [f"Discharge at C/2 until {bottom_v} V", "Rest for 20 min"]
+    steps = deep_cycle(top_v, bottom_v)
     scenario = {"board": "pico-dual-flyback-6s", "steps": steps, "step_s": 20, "repeat": 4}
     result = simulate(scenario, pack={"cell": cell, "soc_pct": 50, "capacity_ah": capacity_ah})
     assert result.capacity_estimate_ah == pytest.approx([capacity_ah] * 6, rel=0.02)

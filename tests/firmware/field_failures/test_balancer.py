@@ -73,9 +73,8 @@ def test_a_cell_that_loses_charge_is_found_although_the_balancer_hides_it(kind, 
     result = faulty(
         kind, [f"Rest for {hours} hours"], keys={"pack": {"soc_pct": 75}, "step_s": 5}, cell=4
     )
-    assert {*names(result, "latched"), *names(result, "trip")} == {name} and first(result, name)[
-        "cell"
-    ] == 4
+    assert {*names(result, "latched"), *names(result, "trip")} == {name}
+    assert first(result, name)["cell"] == 4
 
 
 def test_the_frequency_of_a_running_board_cannot_be_retuned():

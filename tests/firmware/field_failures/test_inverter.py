@@ -23,7 +23,8 @@ def test_a_planned_stop_zeroes_the_limits_first_and_waits_only_so_long():
         ticks = 1
         while rig.run(0.1, pack_ma=0 if obeys and ticks > 12 else -6000).discharge_on:
             ticks += 1
-        assert least_s <= ticks / 10 <= most_s and rig.bms.stopped()
+            assert ticks / 10 <= most_s
+        assert least_s <= ticks / 10 and rig.bms.stopped()
 
 
 @pytest.mark.parametrize("lag_s", [2, 15, 45])

@@ -27,12 +27,10 @@ def test_a_stored_soc_is_dropped_after_a_pack_swap():
     target = Target()
     Run(load_scenario("demo", steps=["Rest for 1 min"]), target).play()
     target.start = lambda firmware: target.reset()
-    result = Run(
-        load_scenario("demo", steps=["Rest for 1 min"], pack={"soc_pct": 25}), target
-    ).play()
-    assert "soc_dropped" in names(result) and result.soc_estimate_pct == pytest.approx(
-        [25] * 6, abs=1
-    )
+    swapped = load_scenario("demo", steps=["Rest for 1 min"], pack={"soc_pct": 25})
+    result = Run(swapped, target).play()
+    assert "soc_dropped" in names(result)
+    assert result.soc_estimate_pct == pytest.approx([25] * 6, abs=1)
 
 
 def test_soc_does_not_leap_when_charging_begins():
@@ -68,7 +66,6 @@ def test_a_charge_ends_at_exactly_100_even_on_a_low_charger_and_raises_no_alarm(
         sensors={"current_noise_a": 0.3},
     )
     after = [frame for frame in target.sent if frame.time_s > first(result, "full")["time_s"] + 5]
-    assert {frame.soc for frame in after} == {100} and after[-1].charge_a == 0 < after[
-        -1
-    ].discharge_a
+    assert {frame.soc for frame in after} == {100}
+    assert after[-1].charge_a == 0 < after[-1].discharge_a
     assert {frame.alarms for frame in target.sent} == {bytes(4)}

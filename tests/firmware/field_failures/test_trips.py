@@ -32,17 +32,10 @@ from support import Rig, names
 )
 def test_each_passing_fault_trips_and_recovers_unaided(kind, name, more):
     result = faulty(kind, for_s=10, **more)
-    assert (
-        60
-        <= first(result, name, "trip")["time_s"]
-        <= 64
-        < first(result, name, "released")["time_s"]
-    )
-    assert (
-        result.status["faults"] == []
-        and result.status["discharge_on"]
-        and result.status["balance_ma"]
-    )
+    tripped_s, released_s = (first(result, name, state)["time_s"] for state in ("trip", "released"))
+    assert 60 <= tripped_s <= 64 < released_s
+    assert result.status["faults"] == []
+    assert result.status["discharge_on"] and result.status["balance_ma"]
     assert "cold" in name or not any("cold" in other for other in names(result))
 
 
@@ -51,9 +44,8 @@ def test_retries_on_a_lasting_overload_grow_rarer_and_never_stop():
     result = simulate("demo", steps=["Rest for 50 minutes"], fault=[fault], policy="none")
     trips = [e for e in result.events if (e["name"], e["state"]) == ("discharge_surge", "trip")]
     waits_s = [after["time_s"] - before["time_s"] for before, after in pairwise(trips)]
-    assert waits_s == pytest.approx(
-        [30, 30, 60, 120, 240, 480, 480, 480, 480][: len(waits_s)], abs=5
-    )
+    doubling_s = [30, 30, 60, 120, 240, 480, 480, 480, 480]
+    assert waits_s == pytest.approx(doubling_s[: len(waits_s)], abs=5)
     assert len(waits_s) > 7 and result.status["discharge_on"] and not result.status["faults"]
 
 

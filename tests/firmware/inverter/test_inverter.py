@@ -86,6 +86,5 @@ def test_frames_reach_the_bus_and_an_empty_bus_stalls_nothing(name):
         bus.sent.clear()
         board.run(3)
         assert [identifier for identifier, _ in bus.sent].count(0x351) == 3
-        assert decoded(bus.sent)["voltage"] == pytest.approx(
-            sum(board.sample.cell_mv) / 1000, abs=0.02
-        )
+        pack_v = sum(board.sample.cell_mv) / 1000
+        assert decoded(bus.sent)["voltage"] == pytest.approx(pack_v, abs=0.02)

@@ -37,9 +37,8 @@ def test_the_optimum_is_the_plain_sum_where_that_is_known():
     # One cell of 3 Ah, 5 points over the allowed spread, bled through 33 ohm for 95 % of the time.
     pack = {"cell": "lg-4400", "nominal_ah": 3, "soc_pct": [80] + [74] * 11}
     expected_s = 0.05 * 3 * 3600 / (3.89 / 33 * 0.95)
-    assert optimum.balancing_time_s(load_scenario("passive", pack=pack)) == pytest.approx(
-        expected_s, rel=0.01
-    )
+    scenario = load_scenario("passive", pack=pack)
+    assert optimum.balancing_time_s(scenario) == pytest.approx(expected_s, rel=0.01)
 
 
 def test_over_full_cycles_it_wins_most_of_what_can_be_won():

@@ -1,6 +1,5 @@
 """main.py on the simulated machine."""
 
-import json
 import random
 from contextlib import closing
 from itertools import pairwise
@@ -10,12 +9,11 @@ import pytest
 from evencell_sim import InputError, simulate
 from evencell_sim.files.board import load_board
 from evencell_sim.files.catalog import shipped
-from evencell_sim.targets.linked import LinkedTarget
+from firmware.packs import UNEVEN_MV
 from rigs import Board
-from support import run_micropython
 
-UNEVEN = {
-    "pico-dual-flyback-6s": [3650, 3700, 3700, 3700, 3700, 3750],
+UNEVEN_PACKS = {
+    "pico-dual-flyback-6s": UNEVEN_MV,
     "pyboard-forward-4s": [3200, 3300, 3300, 3300],
     "pico-passive-12s": [3700] * 11 + [3800],
 }
@@ -41,9 +39,9 @@ def test_every_board_balances_from_its_main_py_as_on_the_host(name):
     assert wired.balancer["taken_wh"] == pytest.approx(host.balancer["taken_wh"], rel=0.1)
 
 
-@pytest.fixture(params=UNEVEN)
+@pytest.fixture(params=UNEVEN_PACKS)
 def board(request):
-    with closing(Board(request.param, UNEVEN[request.param])) as running:
+    with closing(Board(request.param, UNEVEN_PACKS[request.param])) as running:
         running.run(5)
         assert running.switching()
         yield running
@@ -58,7 +56,7 @@ def test_every_way_out_leaves_the_pins_low(board, cause):
 
 
 def test_a_scan_with_the_balancer_running_does_not_delay_protection():
-    with closing(Board("pico-passive-12s", UNEVEN["pico-passive-12s"])) as board:
+    with closing(Board("pico-passive-12s", UNEVEN_PACKS["pico-passive-12s"])) as board:
         board.run(5)
         feeds_s = set()
         for _ in range(900):
@@ -133,97 +131,3 @@ def test_any_bytes_leave_the_tick_and_the_settings_alone(board):
     board.simulated.host_is_reading = True
     assert board.simulated.error is None and board.status()["time_s"] == started_s + 10
     assert board.link.ask("SETTINGS 0") == settings
-
-
-@pytest.mark.parametrize(("cell_mv", "later_mv"), [(0, 0), (4400, 0), (0, 26400)])
-@pytest.mark.parametrize("drive_pins", [False, True])
-def test_a_bench_run_moves_only_gate_pins_on_request_and_with_no_real_cells(
-    drive_pins, cell_mv, later_mv
-):
-    gates, switches = set(), set()
-
-    def look(*_):
-        pins = board.simulated.pins()
-        gates.add(board.switching())
-        switches.update((pins.charge_on, pins.discharge_on, pins.precharge_on))
-
-    with closing(Board("pico-dual-flyback-6s", [cell_mv] * 6)) as board:
-        target = LinkedTarget("host", board.link, drive_pins)
-        board.link.ask("BENCH pins" if drive_pins else "BENCH")
-        board.sample.pack_mv = 0
-        board.simulated.run(8)
-        board.sample.pack_mv, cell_mv = later_mv, cell_mv or later_mv  # plugged in meanwhile
-        board.simulated.run(0.2)
-        result = simulate("demo", target=target, steps=["Rest for 30 s"], progress=look)
-        assert result.soc_pct == simulate("demo", steps=["Rest for 30 s"]).soc_pct
-        assert gates == {drive_pins and not cell_mv} and switches == {False}
-        assert any("real cells" in note for note in result.notes) == bool(drive_pins and cell_mv)
-        board.simulated.run(1.5)
-        assert board.all_low()  # the host has gone quiet
-        board.link.ask("BYE")
-        assert board.run(5, cell_mv=[3700] * 6)["discharge_on"]
-
-
-def test_a_bare_board_shows_its_gates_in_one_bench_run_after_another():
-    with closing(Board("pico-dual-flyback-6s", [0] * 6)) as board:
-        board.wiring.i2c.clear()
-        for _ in range(2):
-            board.link.ask("BENCH pins")
-            board.simulated.run(8)
-            seen, target = set(), LinkedTarget("host", board.link, True)
-            keys = {"steps": ["Rest for 30 s"], "progress": lambda *_: seen.add(board.switching())}  # noqa: B023
-            assert not simulate("demo", target=target, **keys).violations and True in seen
-
-
-HEAP_LOCK = """
-import json, micropython
-from evencell.bms import Bms
-from evencell_hal.board import Output
-from evencell_hal.drivers.ltc6811 import pec
-from evencell_hal.hardware import Hardware
-
-class Fake(Output):
-    command = 0
-    def __call__(self, value): pass
-    def start(self): pass
-    def stop(self): pass
-    def read_u16(self): return 40000
-    def write(self, data):
-        if len(data) == 4: self.command = data[1]
-    def readinto(self, data, fill):
-        for at in range(0, 6, 2):
-            code = self.code if self.command < 12 else 30000 if self.command == 14 and at == 4 else 15000
-            data[at], data[at + 1] = code & 255, code >> 8
-        data[6], data[7] = pec(data, 0, 6) >> 8, pec(data, 0, 6) & 255
-    def writeto_mem(self, address, register, data): pass
-    def readfrom_mem_into(self, address, register, data):
-        data[0] = 0xB9 if register == 1 else self.code * 12 // 8000 if register == 5 else 0
-        data[1] = 3 if register == 1 else 2
-    def pin(self, name, value=0): return self
-    def adc(self, name): return self
-    def output(self, channel): return self
-    def spi(self): return self
-    def i2c(self): return self
-    def sleep_us(self, us): pass
-    def ticks_us(self): return 0
-    def ticks_diff(self, a, b): return 0
-
-config, port = json.loads(CONFIG), Fake()
-board, bms = Hardware(port, config["hardware"], config), Bms(config)
-for tick in range(300):
-    port.code = (33000 if tick < 100 or tick > 150 else 39000) + tick % 2 * 10
-    micropython.heap_lock()
-    sample = board.sample()
-    bms.readings.validate(sample, 100)
-    bms.protection.check(100)
-    micropython.heap_unlock()
-    board.drive(bms.tick(sample, 0))
-print([row[1:3] for row in bms.events.since(0)])
-"""
-
-
-def test_scan_and_protect_allocate_nothing_even_through_a_trip():
-    with closing(Board("pico-forward-12s", settings={"channel1_gain_ppm": 100})) as board:
-        config = board.simulated.files["config.json"].decode()
-    output = run_micropython(f"CONFIG = {json.dumps(config)}\n{HEAP_LOCK}", heap_bytes=1 << 20)
-    assert "['cell_over', 'trip']" in output and "['cell_over', 'released']" in output

@@ -4,10 +4,9 @@ import pytest
 
 from evencell.rule import PROVEN, SUSPECTED
 from evencell_hal.records import BAD_BALANCER, BAD_CELLS
+from firmware.packs import PEAKY, UNEVEN_MV
 from support import ROOT, Rig
 
-UNEVEN = [3650, 3700, 3700, 3700, 3700, 3750]
-PEAKY = {"pack": {"cell": "panasonic-18650pf", "nominal_ah": 6}}  # 6 and 20 A; peaks 20 and 40 A
 ALL = "charge discharge balance"
 
 
@@ -63,8 +62,8 @@ ROWS = {
     "open_tap": (for_s(0.5, open_tap=3), ALL, {}),
     "stale": (for_s(2, invalid=BAD_CELLS), ALL, {}),
     "implausible": (for_s(2, cell_dc=[-2730] * 4), ALL, {}),
-    "frozen": (for_s(2.5, pack_mv=sum(UNEVEN) + 100), ALL, {}),
-    "pack_mismatch": (for_s(4, cell_mv=[3651, *UNEVEN[1:]], pack_mv=21000), ALL, {}),
+    "frozen": (for_s(2.5, pack_mv=sum(UNEVEN_MV) + 100), ALL, {}),
+    "pack_mismatch": (for_s(4, cell_mv=[3651, *UNEVEN_MV[1:]], pack_mv=21000), ALL, {}),
     "balancer_chip": (for_s(2, invalid=BAD_BALANCER), "balance", {}),
     "monitor_reset": (lambda rig: rig.bms.protection.trip("monitor_reset"), "charge discharge", {}),
     "precharge": (heavy_load, "discharge", {}),
@@ -84,7 +83,7 @@ ROWS = {
 
 def outcome(name, broken):
     provoke, _, keys = ROWS[name]
-    rig = Rig(UNEVEN, **keys)
+    rig = Rig(UNEVEN_MV, **keys)
     rule = rig.bms.protection.rule(name)
     if broken and rule.bars:
         rule.bars = 0

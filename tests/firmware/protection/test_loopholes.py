@@ -8,14 +8,15 @@ from evencell.storage.records import RamFiles, Record
 from evencell_sim import InputError, simulate
 from evencell_sim.targets.linked import read_events
 from evencell_tools.device.calibration import read_settings
+from firmware.packs import UNEVEN_MV
 from rigs import Board
 from support import Rig, names
 
-NAME, UNEVEN = "pico-dual-flyback-6s", [3650, 3700, 3700, 3700, 3700, 3750]
+NAME = "pico-dual-flyback-6s"
 
 
 def test_a_pulse_ends_for_good():
-    rig = Rig(UNEVEN, policy="none")
+    rig = Rig(UNEVEN_MV, policy="none")
     rig.bms.balancer.pulse(0, [0, 0, 0, 0, 0, -1])
     running = [bool(rig.run(0.5)) and rig.balancing for _ in range(160)]
     assert running[0] and not any(running[5:])

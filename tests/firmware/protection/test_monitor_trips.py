@@ -37,6 +37,5 @@ def test_an_inverter_is_held_back_until_the_chip_has_closed_the_switch(rig):
 
 
 def test_a_switch_that_we_have_opened_is_no_start(rig):
-    assert not rig.run(
-        3, cell_dc=[700] * len(rig.sample.cell_dc), tripped=records.TRIPPED_OPEN
-    ).starting
+    too_hot_dc = [700] * len(rig.sample.cell_dc)
+    assert not rig.run(3, cell_dc=too_hot_dc, tripped=records.TRIPPED_OPEN).starting

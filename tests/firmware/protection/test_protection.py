@@ -3,9 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from evencell_hal.records import BAD_CELLS
+from firmware.packs import UNEVEN_MV
 from support import Rig
-
-UNEVEN = [3650, 3700, 3700, 3700, 3700, 3750]
 
 
 @pytest.mark.parametrize(
@@ -25,7 +24,7 @@ UNEVEN = [3650, 3700, 3700, 3700, 3700, 3750]
         ("open_tap", {"open_tap": 3}, 0.2, False, False, False),
         (
             "pack_mismatch",
-            {"cell_mv": [3651, *UNEVEN[1:]], "pack_mv": 21000},
+            {"cell_mv": [3651, *UNEVEN_MV[1:]], "pack_mv": 21000},
             3,
             False,
             False,
@@ -36,7 +35,7 @@ UNEVEN = [3650, 3700, 3700, 3700, 3700, 3750]
 def test_a_fault_waits_bars_what_would_worsen_it_and_releases(
     name, bad, delay_s, charge, discharge, balance
 ):
-    rig = Rig(UNEVEN)
+    rig = Rig(UNEVEN_MV)
     good = {key: getattr(rig.sample, key) for key in bad}
     assert rig.balancing
     drive = rig.run(delay_s, **bad)

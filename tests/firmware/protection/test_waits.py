@@ -4,10 +4,9 @@ import pytest
 
 from evencell.rule import PROVEN, SUSPECTED
 from evencell_hal.records import BAD_BALANCER, BAD_CELLS
+from firmware.packs import COLD, PEAKY, UNEVEN_MV
 from support import Rig
 
-UNEVEN = [3650, 3700, 3700, 3700, 3700, 3750]
-PEAKY = {"pack": {"cell": "panasonic-18650pf", "nominal_ah": 6}}  # 6 and 20 A, or more for 10 s
 HIGH, GOOD = {"cell_mv": [4000] * 5 + [4300]}, {"cell_mv": [4000] * 6}
 
 
@@ -87,7 +86,7 @@ def test_a_few_lost_readings_only_pause_the_wait_for_a_release(lost_s, comes_bac
     ids=["lost", "balancer", "old", "frozen"],
 )
 def test_the_balancer_stops_on_the_first_doubtful_reading_and_the_switches_stay(doubt):
-    rig = Rig(UNEVEN)
+    rig = Rig(UNEVEN_MV)
     drive = rig.run(0.1, **doubt)
     assert drive.charge_on and drive.discharge_on and not rig.balancing
 
@@ -131,3 +130,10 @@ def test_a_latch_is_logged_once_for_each_cell_that_it_names():
     for cell in (2, 2, 5):
         rig.bms.protection.trip("channel_stuck", cell)
     assert logged(rig, "channel_stuck") == [["latched", 2], ["latched", 5]]
+
+
+def test_a_pack_that_stays_just_inside_a_temperature_limit_comes_back():
+    rig = Rig()
+    rig.run(3, **COLD)
+    assert not rig.run(600, 500, cell_dc=[10] * 4).charge_on
+    assert rig.run(310, 500, cell_dc=[30] * 4).charge_on

@@ -2,12 +2,13 @@
 
 import json
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
 from evencell.controller import Controller
 from evencell.storage.chip import ChipFiles
-from evencell.storage.records import BackupFiles, RamFiles, Record
+from evencell.storage.records import RamFiles, Record
 from evencell_hal.drivers.memory import MemoryChip
 from evencell_sim import load_scenario, simulate
 from evencell_sim.builder.hardware import board_config
@@ -101,9 +102,7 @@ def test_an_soc_of_unknown_age_is_doubted_like_a_blind_start():
         for name in [name for name in board.simulated.files if name.startswith("state_state")]:
             state = json.loads(board.simulated.files[name].split(b" ", 4)[4])
         files = board.simulated.files
-        store = type(
-            "Disk", (), {"write": lambda name, data: files.update({f"state_{name}": data})}
-        )
+        store = SimpleNamespace(write=lambda name, data: files.update({f"state_{name}": data}))
         record = Record(store, "state")
         for _ in "ab":
             record.save(state | {"sigma_bp": [50] * 4, "time_s": 1000})
@@ -173,13 +172,6 @@ def test_old_trips_on_the_disk_do_not_count_as_repeated():
         assert power_cut(board)["discharge_on"]
 
 
-def test_a_torn_record_in_a_large_chip_is_not_read_at_length():
-    files = BackupFiles(bytearray(b"EVS 1".ljust(16500, b"\xff").ljust(65536, b"\0")))
-    get, counts = files._get, []
-    files._get = lambda start, count: counts.append(count) or get(start, count)
-    assert files.read("state_a") is None and sum(counts) < 2100
-
-
 def test_a_damaged_log_does_not_stop_the_pack():
     files = {"state_log_a": b"EVS 1", "state_log_b": b""}
     with closing(Board("pico-dual-flyback-6s", files=files)) as board:
@@ -212,22 +204,6 @@ def test_ten_years_of_hard_use_fit_an_eeprom(tmp_path):
     result = simulate(scenario, target=WithChip())
     most = max(map(writes.count, set(writes))) - 20  # less what a start may spend at once
     assert most > 100 and most * 3653 * 86400 / result.duration_s < Eeprom.ENDURANCE_CYCLES
-
-
-def test_a_cut_at_any_byte_of_backup_ram_leaves_the_old_record_or_the_new():
-    ram = bytearray(b"\xa5" * 4096)
-    state, log = Record(BackupFiles(ram), "state"), Record(BackupFiles(ram), "log")
-    log.save({"rows": "x" * 950})
-    for number in range(3):
-        state.save({"n": number, "pad": "y" * 300 * number})
-    before = bytes(ram)
-    state.save({"n": 3, "pad": "z" * 500})
-    outcomes = set()
-    for cut in range(2048, 3072):
-        files = BackupFiles(bytearray(ram[:cut] + before[cut:]))
-        outcomes.add(Record(files, "state").load()["n"])
-        assert Record(files, "log").load() == {"rows": "x" * 950}
-    assert outcomes == {2, 3}
 
 
 @pytest.mark.parametrize("kind", ["fram", "eeprom"])

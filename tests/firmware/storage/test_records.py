@@ -103,3 +103,26 @@ def test_a_torn_file_as_fat_leaves_it_falls_back_on_the_other(make):
     for length in range(len(whole)):
         files.write("state_a", whole[:length])
         assert Record(files, "state").load() == {"n": 1}
+
+
+def test_a_torn_record_in_a_large_chip_is_not_read_at_length():
+    files = BackupFiles(bytearray(b"EVS 1".ljust(16500, b"\xff").ljust(65536, b"\0")))
+    get, counts = files._get, []
+    files._get = lambda start, count: counts.append(count) or get(start, count)
+    assert files.read("state_a") is None and sum(counts) < 2100
+
+
+def test_a_cut_at_any_byte_of_backup_ram_leaves_the_old_record_or_the_new():
+    ram = bytearray(b"\xa5" * 4096)
+    state, log = Record(BackupFiles(ram), "state"), Record(BackupFiles(ram), "log")
+    log.save({"rows": "x" * 950})
+    for number in range(3):
+        state.save({"n": number, "pad": "y" * 300 * number})
+    before = bytes(ram)
+    state.save({"n": 3, "pad": "z" * 500})
+    outcomes = set()
+    for cut in range(2048, 3072):
+        files = BackupFiles(bytearray(ram[:cut] + before[cut:]))
+        outcomes.add(Record(files, "state").load()["n"])
+        assert Record(files, "log").load() == {"rows": "x" * 950}
+    assert outcomes == {2, 3}

@@ -2,6 +2,7 @@
 
 import pytest
 
+from evencell.rule import CLEAR
 from evencell.storage.memory import Memory
 from evencell.storage.records import RamFiles, Record
 from evencell.storage.shelf import WHEN_ASKED
@@ -83,6 +84,10 @@ def test_a_failed_save_is_a_warning_until_that_record_is_saved(pack):
     pack.memory.change_settings({"restart_s": 5})
     pack.run(2)
     assert "unsaved" in pack.rig.events("warning") and pack.memory.disk_state() == "unsaved"
+    pack.disk.is_full = False
+    pack.memory.change_settings({"restart_s": 6})
+    assert "settings" in pack.run(2) and pack.memory.disk_state() == "saved"
+    assert pack.bms.protection.rule("unsaved").state == CLEAR
 
 
 def test_damaged_records_are_left_alone_until_the_user_clears_the_fault():
