@@ -42,6 +42,8 @@ class Recorder:
         self._rules = {rule.name: rule for rule in default_rules(scenario.firmware.config)}
         self._standing: set[str] = set()  # the faults that bar something now
         self._equaliser_holds = self._shunt_doubted = False
+        # Steps that the BMS ended, whose trip may yet be heard of: each with its way, and until when.
+        self._cut_steps: list[tuple[dict[str, Any], int, float]] = []
 
     def add_event(self, event: dict[str, Any]) -> None:
         kind = name, state = event["name"], event["state"]
@@ -49,11 +51,25 @@ class Recorder:
         if state in TRIP_STATES:
             self.result.trips[name] = self.result.trips.get(name, 0) + 1
             self._closeups.trip(name)
+        if self._cut_steps:
+            self._explain_late(state)
         self._kept[kind] += 1
         place = {"time_s": round(self.world.time_s, 3), "cell": event.get("cell") or None}
         self.result.events.append(event | place)
         if len(self.result.events) > MAX_EVENTS:
             self._drop_an_event()
+
+    def explain_last_step(self, way: int) -> None:
+        """Give it the reason why the BMS ended it."""
+        step = self.result.steps[-1]
+        step["reason"] = self.why_open(way)
+        if late_s := self.target.events_late_s:
+            self._cut_steps.append((step, way, self.world.time_s + late_s))
+
+    def _explain_late(self, state: str) -> None:
+        self._cut_steps = [cut for cut in self._cut_steps if self.world.time_s <= cut[2]]
+        for step, way, _ in self._cut_steps if state in TRIP_STATES else ():
+            step["reason"] = self.why_open(way) or step["reason"]
 
     def why_open(self, way: int) -> str:
         """What holds the charge (1) or the discharge (-1) switch open, going by the events."""

@@ -87,7 +87,7 @@ class Run:
         habits = Habits(file.load, file.parts.exact, step, world)
         start_ws, charge_as, time_ms, end_ms = world.pack_ws, 0.0, 0, round(load.duration_s * 1000)
         step_ms, self._steady_ms = pace.begin(), 0
-        reason, unserved_s = "", sum(self.outages.unserved_s.values())
+        way, unserved_s = 0, sum(self.outages.unserved_s.values())
         if step.kind != "rest":  # whoever begins to use a pack presses its button
             self._wake()
         while True:
@@ -100,7 +100,6 @@ class Run:
             ended_by = self._ended_by(step, load, demand_a, begun)
             if not (ended_by or habits.braking(time_ms / 1000)) and self._refused(load, demand_a):
                 ended_by, way = "bms", 1 if demand_a > 0 else -1
-                reason = self._recorder.why_open(way)
                 left_s = (end_ms - time_ms) / 1000 if _has_known_length(step) else 0.0
                 self.outages.cut_short(way, left_s, at_once=not charge_as)
             if ended_by or time_ms >= end_ms:
@@ -120,10 +119,12 @@ class Run:
                 "charge_ah": charge_as / 3600,
                 "energy_wh": (world.pack_ws - start_ws) / 3600,
                 "ended_by": ended_by or "time",
-                "reason": reason,
+                "reason": "",
                 "unserved_s": round(sum(self.outages.unserved_s.values()) - unserved_s, 3),
             }
         )
+        if way:
+            self._recorder.explain_last_step(way)
 
     def _demand_a(self, load: Load, habits: Habits, time_ms: int, step_ms: int) -> float:
         time_s, step_s = time_ms / 1000, max(step_ms, 1) / 1000

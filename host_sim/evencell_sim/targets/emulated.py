@@ -23,6 +23,8 @@ _PATIENCE_S = 3.0  # of the board's time; a request to a board that is resetting
 class EmulatedTarget(LinkedTarget):
     """The link is only polled between steps: waiting on it would run the board past the world."""
 
+    events_late_s = _STATUS_EVERY_S + _PATIENCE_S
+
     def __init__(self, scenario: Scenario, board: EmulatedBoard) -> None:
         super().__init__("emulator", board.link)
         self.board = board
@@ -30,6 +32,7 @@ class EmulatedTarget(LinkedTarget):
         self.live_every_s = 0.0
         self.notes = board.notes
         self.last_status: dict[str, Any] = {}
+        self._unseen: dict[str, bool] = {}  # switches that it has closed, and no pin has shown so
         self._rows: list[list[Any]] = []  # events that were fetched and not yet taken
         self._fetched = self._sequence = 0
         self._request = ""  # the one that waits for its reply
@@ -46,7 +49,7 @@ class EmulatedTarget(LinkedTarget):
     def restarted(self) -> None:
         """Forget what the board said before."""
         self.last_status, self._request, self._rows, self._fetched = {}, "", [], 0
-        self._heard_s = self.board.mcu.time_s
+        self._heard_s, self._unseen = self.board.mcu.time_s, {}
 
     def pins_after(self, sample: Sample, elapsed_ms: int) -> Drive:
         shown = self.board.step(sample, elapsed_ms / 1000)
@@ -61,7 +64,9 @@ class EmulatedTarget(LinkedTarget):
         drive.starting = drive.precharge_on or (
             not drive.discharge_on and status.get("starting", True)
         )
-        drive.starting |= bool(self.board.wiring.front_end) and is_closing(status, drive)
+        drive.starting |= bool(self.board.wiring.front_end) and is_closing(self._unseen, drive)
+        # The status is up to a second old. A switch that was closed since, and is open, has tripped.
+        self._unseen = {key: on for key, on in self._unseen.items() if not getattr(drive, key)}
         drive.balanced, drive.event_count = status.get("balanced", False), self._fetched
         return drive
 
@@ -95,6 +100,7 @@ class EmulatedTarget(LinkedTarget):
             raise LinkError(f"emulator: the firmware failed: {self._request}: {text}")
         if self._request == "STATUS":
             self.last_status = json.loads(text)
+            self._unseen = {key: self.last_status[key] for key in ("charge_on", "discharge_on")}
             if self.last_status["event_count"] < self._fetched:  # a restart lost the last few
                 self._fetched = 0
         else:

@@ -38,6 +38,7 @@ class Target:
     # ran, and what else they showed than the drive.
     run_share: float | None = None
     other_gates: Sequence[list[Gates]] = ()
+    events_late_s = 0.0  # the longest from an event until the run hears of it
     is_settling = False  # a switch is about to close, so the next step must be a short one
 
     @property

@@ -231,3 +231,14 @@ def test_a_pico_2s_board_runs_in_lock_step_and_says_so(tmp_path):
 def test_a_pyboard_refuses_this_image():
     with pytest.raises(InputError, match="is MicroPython for a nucleo, not a pyboard; get the PYB"):
         simulate("pyboard-flyback", target="emulator", dfu=NUCLEO_DFU)
+
+
+def test_a_step_ends_when_a_front_end_cuts_its_current_and_names_the_trip():
+    fault = {"kind": "overload", "at_s": 2, "value": 2.4}
+    keys = {"board": "nucleo-bq76952-16s", "step_s": 0.1, "fault": [fault]}
+    result = simulate(
+        keys | {"steps": ["Discharge at C/5 for 5 s"]}, target="emulator", dfu=NUCLEO_DFU
+    )
+    cut_s = max(row.time_s for row in result.trace if row.pack_a)
+    assert result.duration_s == pytest.approx(cut_s) and cut_s < 2.8
+    assert result.steps[0]["reason"] == "discharge_surge"
