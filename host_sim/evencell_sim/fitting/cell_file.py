@@ -85,6 +85,7 @@ def _limits_to_fill(keys: dict[str, Any]) -> list[str]:
         "# Logs do not show a cell's limits, so these defaults hold until you give the datasheet's.",
         "# Cells in parallel count as one cell here: multiply the currents by their number.",
         *(f"# {name} = {getattr(cell, name):.3g}" for name in names if name not in keys),
+        "# For 10 s, it may take peak_charge_a and give peak_discharge_a. Unset, they are the above.",
         "",
     ]
 

@@ -95,7 +95,10 @@ def _on_typical_curve(
     if error_pct > _MOST_ERROR_PCT:
         if not nominal_ah:
             raise _no_capacity(curve.capacity_ah)
-        note = "Capacity: the logs do not show it, so it rests on --nominal-ah."
+        note = (
+            "Capacity: the logs do not show it, so it rests on --nominal-ah. Log a warm discharge "
+            "from full to below 15 %, or give the capacity that the monitor has learned."
+        )
         capacity_ah = max(nominal_ah, curve.capacity_ah)
         return replace(curve, notes=[note]), _at_capacity(tests, curve, capacity_ah)
     note = f"Capacity: no log shows the cell {unseen}, so it is judged by a typical curve."

@@ -2,9 +2,13 @@ import csv
 
 import pytest
 
+from evencell.console.status import status
 from evencell_tools.cli import run
 from evencell_tools.watch import log_clock
+from evencell_tools.watch.pack import Pack
+from evencell_tools.watch.poller import Update
 from rigs import served
+from support import Rig
 
 
 def times_s(monkeypatch, speed, updates=600):
@@ -44,3 +48,12 @@ def test_the_charge_in_the_log_of_a_fast_board_adds_up(tmp_path):
     hours = (float(last["time_s"]) - float(first["time_s"])) / 3600
     fallen_pct = float(first["cell1_soc_pct"]) - float(last["cell1_soc_pct"])
     assert 100 * hours == pytest.approx(fallen_pct, rel=0.5)
+
+
+def test_the_events_of_a_fast_board_keep_their_order():
+    pack, said = Pack(None, 1.0, None, False, print), status(Rig().bms) | {"board": "fast"}
+    log = [{"name": "full", "state": "", "time_s": time_s} for time_s in (109, 111)]
+    for now_s, board_s, event in zip((5000.0, 5001.0), (110, 120), log, strict=True):
+        pack.take(Update(said | {"time_s": board_s}, now_s, log, [event]))
+    first, second = (event["time_s"] for event in pack.page_state()["events"])
+    assert 4999 == first <= second <= 5001

@@ -143,5 +143,7 @@ def command(
     report = place_beside(out)
     write_text(report, fit_html(out.name, [found, *missing], curve, fit, tests))
     click.echo("\n".join([*missing, f"{found} Wrote {out} and {plot}."]))
+    if not ocv:
+        click.echo("Without a slow test, the SOC's band stays as wide as with a datasheet's file.")
     click.echo("Before you flash it, fill in the datasheet's limits at the top of that file.")
     click.echo(f"Report: {report.resolve()}")

@@ -33,7 +33,11 @@ def _print_counts(rows: list[dict[str, Any]], kinds: dict[str, str]) -> None:
     for kind, meaning in kinds.items():
         verdicts = [row["ok"] for row in rows if row["kind"] == kind]
         lines.append([kind, meaning, verdicts.count(True), verdicts.count(False)])
-    console().print(table(["Kind", "What it is", "Hold", "Miss"], lines, 2))
+    console().print(table(["Kind", "What it is", "Hold", "Miss"], lines, 2), "")
+    console().print(
+        'A figure holds if ours is no further from the published one than "Allowed". '
+        "A gain is measured against the same run with no balancer."
+    )
 
 
 @click.command("reproduce")

@@ -1,6 +1,5 @@
 """What an owner can do about each fault."""
 
-from collections import Counter
 from typing import Any
 
 from evencell.rule import CHARGE, DISCHARGE, DRAW, FAST_CHARGE, FEED
@@ -48,6 +47,14 @@ _ADVICE = {
 _UNKNOWN = "This release does not know this fault: update evencell on this computer."
 _CLEAR = "Then stop the monitor, and run `evencell config --clear`."
 _RETURNS = "The pack comes back by itself once the cause has gone."
+_ALONE_MV = 400  # sound cells of an empty pack end nearer together than this, unless uneven
+_ALONE = (
+    "It was {:.2f} V or more below the highest cell, so it is emptier than the rest, weak or badly "
+    "joined. Disconnect the pack, and check this cell's links. Then charge it fully, and give the "
+    "balancer time. If the cell still falls first, it is weak: ease the load, or replace it."
+)
+# Their warnings are findings, which last. Other warnings only say that a limit came near.
+_FINDINGS = {name for name, rule in RULES.items() if not rule.bars} | {"cell_leak"}
 _BARRED = {CHARGE: "charging", FAST_CHARGE: "fast charging", DISCHARGE: "discharging"}
 _BARRED[DRAW | FEED] = "balancing"
 
@@ -63,11 +70,24 @@ def advice(name: str, state: str) -> str:
     return f"{_ADVICE.get(name, _UNKNOWN)} {ending}".strip()
 
 
+def _paragraph(events: list[dict[str, Any]]) -> str:
+    """Of one fault in one cell."""
+    name, words = events[0]["name"], describe({key: events[0][key] for key in ("name", "cell")})
+    trips = [event for event in events if event["state"] in TRIP_STATES]
+    if not trips:
+        return f"\nFound: {words}.\n{advice(name, '')}"
+    below_mv = min(trip.get("high_mv", 0) - trip.get("low_mv", 0) for trip in trips)
+    is_alone = name == "cell_under" and below_mv >= _ALONE_MV
+    remedy = _ALONE.format(below_mv / 1000) if is_alone else advice(name, "")
+    return f"\nTripped {'once' if len(trips) == 1 else f'{len(trips)} times'}: {words}.\n{remedy}"
+
+
 def for_trips(events: list[dict[str, Any]]) -> list[str]:
-    """A paragraph for each fault that tripped in a log. Most have passed by the time it is read."""
-    trips = Counter((e["name"], e["cell"]) for e in events if e["state"] in TRIP_STATES)
-    return [
-        f"\nTripped {'once' if count == 1 else f'{count} times'}: "
-        f"{describe({'name': name, 'cell': cell})}.\n{advice(name, '')}"
-        for (name, cell), count in trips.items()
-    ]
+    """A paragraph for each trip and finding in a log. Most have passed by the time it is read."""
+    faults: dict[tuple[str, int], list[dict[str, Any]]] = {}
+    for event in events:
+        if event["state"] in TRIP_STATES or (
+            event["state"] == "warning" and event["name"] in _FINDINGS
+        ):
+            faults.setdefault((event["name"], event["cell"]), []).append(event)
+    return [_paragraph(own) for own in faults.values()]

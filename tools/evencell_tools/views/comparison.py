@@ -32,10 +32,13 @@ def verdict(rows: list[Row], cells: int) -> list[str]:
         lines.append(f"Soonest balanced: {best.policy} on {best.board}, {_line(best)[3]} min.")
     if len({row.board for row in rows}) > 1:
         lines.append(f"Every board is scaled to this pack's {cells} cells, whatever its name says.")
+        lines.append("Each has the losses that its own file assumes; see `evencell design BOARD`.")
     return [
         *lines,
         "Usable energy is that of the last repeat. Balanced means a true spread of 1 point. The "
         "optimum is a close estimate, which a run may pass.",
+        "Each row is one run on one pack. Before you trust a small lead, try other packs with "
+        "`evencell sweep`.",
     ]
 
 

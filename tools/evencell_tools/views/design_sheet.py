@@ -148,7 +148,10 @@ def _limit_figures(board: Board, cell: CellType) -> dict[str, str]:
         peak = f", or {peak_a:.4g} A for 10 s" if peak_a > most_a else ""
         figures[way] = f"{most_a:.4g} A{peak}, from {coldest_c:g} to {hottest_c:g} C"
     if (rated_a := board.file.max_current_a) < max(cell.max_charge_a, cell.max_discharge_a):
-        figures["This board's"] = f"own limit is {rated_a:g} A (max_current_a); the lower one holds"
+        figures["This board's"] = (
+            f"own limit is {rated_a:g} A (max_current_a), or {board.peak_current_a:.4g} A for 10 s; "
+            "the lower one holds"
+        )
     if board.starves_monitor(cell):
         each = min(board.monitor_cells)
         figures["Monitor's supply"] = (

@@ -50,7 +50,8 @@ def describe(event: dict[str, Any]) -> str:
     words, unit = _EVENTS.get(event["name"], (event["name"], ""))
     words += f" ({event['kind']})" if "kind" in event else ""
     if event.get("cell"):
-        words = f"cell {event['cell']}: {words}"
+        is_predicate = words.startswith(("is ", "has "))
+        words = f"cell {event['cell']}{'' if is_predicate else ':'} {words}"
     if unit and event.get("value") is not None and event.get("state") != "cleared":
         scale, digits = _SCALES[unit]
         words += f" ({event['value'] / scale:.{digits}f} {unit})"

@@ -38,6 +38,7 @@ class Pack:
         self.history, self._energy = History(every_s), Energy(every_s, log if service else None)
         self.state: dict[str, Any] = {"format": STATE_FORMAT, "name": name, "connected": False}
         self._events: deque[dict[str, Any]] = deque(maxlen=_RECENT_EVENTS)
+        self._noted_s = 0.0  # the time of the last of them
         self._clock = LogClock(say if log else lambda words: None)
         self._read_s, self._has_logged, self._disk_trouble = monotonic(), False, ""
 
@@ -85,6 +86,8 @@ class Pack:
         later = update.events[update.events.index(event) + 1 :]
         is_dated = all(other["name"] != "restarted" for other in later)
         time_s = update.time_s - max(0, update.status["time_s"] - event["time_s"])
+        if is_dated:  # a simulated board's clock may run faster than ours
+            time_s = self._noted_s = min(max(time_s, self._noted_s), update.time_s)
         self._events.append({"time_s": time_s if is_dated else None, "words": describe(event)})
         if is_dated:
             self.history.mark(event, time_s)

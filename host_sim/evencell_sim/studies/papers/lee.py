@@ -14,8 +14,8 @@ from evencell_sim.studies.papers import (
 
 _CAPACITY_AH, _TEST_A = 4.4, 1.5
 _ENDED_EARLY = (
-    "both published runs are about 6 minutes shorter than ours, and one is shorter than no "
-    "balancing allows: they seem to have ended on a loaded voltage, or had a smaller cell"
+    "both published runs are about 6 minutes shorter than ours, and one ends sooner than it would "
+    "with no balancer: they seem to have ended on a loaded voltage, or had a smaller cell"
 )
 
 
