@@ -137,3 +137,12 @@ def test_a_pack_that_stays_just_inside_a_temperature_limit_comes_back():
     rig.run(3, **COLD)
     assert not rig.run(600, 500, cell_dc=[10] * 4).charge_on
     assert rig.run(310, 500, cell_dc=[30] * 4).charge_on
+
+
+@pytest.mark.parametrize(("pause_s", "trips"), [(0.5, True), (1.5, False)])
+def test_surges_add_up_like_any_other_current(pause_s, trips):
+    rig = Rig(policy="none", **PEAKY)
+    for _ in range(8):
+        rig.run(0.3, pack_ma=-50000)
+        rig.run(pause_s, pack_ma=0)
+    assert ("discharge_surge" in rig.events("trip")) == trips
