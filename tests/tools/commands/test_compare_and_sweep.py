@@ -83,6 +83,6 @@ def test_neither_the_optimum_nor_a_harmful_run_is_named_the_best():
         Row("b", "always-on", 58.0, 300.0, violations=1),
         Row("b", "optimum", 60.0, 200.0),
     ]
-    energy, time_taken, scaled, _ = verdict(rows, 7)
+    energy, time_taken, scaled, *_ = verdict(rows, 7)
     assert "planner on a, 55.00 Wh" in energy and "planner on a, 10.0 min" in time_taken
     assert "7 cells" in scaled
