@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -140,3 +141,22 @@ def test_only_a_drawing_loads_schemdraw():
         "sys.exit(run(['design', 'pico-forward-4s', '--wiring']) or 'schemdraw' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, timeout=60)
+
+
+@pytest.mark.parametrize("command", [["design"], ["build", "--out", "built", "--board"]])
+def test_a_starters_capacity_does_not_scale_ones_own_cell_unsaid(
+    command, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    run(["new", "board", "mine.toml", "--like", "pico-bq76952-16s"])
+    run(["new", "cell", "cell.toml", "--chemistry", "lfp"])
+    board, cell = tmp_path / "mine.toml", tmp_path / "cell.toml"
+    cell.write_text(re.sub(r"(?m)^(capacity_ah|max_.*_a) = .*", r"\1 = 40", cell.read_text()))
+    text = re.sub(r"(?m)^cell = .*", 'cell = "cell.toml"', board.read_text())
+    board.write_text(text)
+    assert run([*command, "mine.toml"]) == 0
+    assert "your 40 Ah cell and its current limits by 2.5" in capsys.readouterr().err
+
+    board.write_text(re.sub(r"(?m)^nominal_ah = .*delete it.*", "", text))
+    assert run([*command, "mine.toml"]) == 0
+    assert "nominal_ah" not in capsys.readouterr().err

@@ -65,6 +65,22 @@ def policy_argument(policy: str | None) -> str | None:
     return str(Path(policy).resolve()) if policy and policy.endswith(".py") else policy
 
 
+def warn_of_scaling(board: "Board") -> None:
+    """A `nominal_ah` that was left in a copied board file would scale the user's own limits."""
+    from evencell_sim.files.catalog import shipped
+
+    if board.file.cell in shipped("cell"):
+        return
+    cell = board.default_cell()
+    if (scale := cell.capacity_ah / cell.file.capacity_ah) != 1:
+        click.echo(
+            f"Note: nominal_ah = {cell.capacity_ah:g} in {board.path.name} scales your "
+            f"{cell.file.capacity_ah:.4g} Ah cell and its current limits by {scale:.3g}. "
+            "Delete that key, unless your cells are in parallel.",
+            err=True,
+        )
+
+
 def configured(
     board: str, cell: str | None, nominal_ah: float | None, policy: str | None
 ) -> tuple["Board", "CellType", "Firmware"]:
@@ -74,6 +90,8 @@ def configured(
 
     loaded = load_board(board)
     kind = load_cell(cell, nominal_ah) if cell else loaded.default_cell(nominal_ah)
+    if not cell and not nominal_ah:
+        warn_of_scaling(loaded)
     if cell and not nominal_ah and (boards_ah := loaded.file.nominal_ah):
         if abs(kind.capacity_ah / boards_ah - 1) > _SAME_SIZE:
             click.echo(

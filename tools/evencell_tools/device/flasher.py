@@ -228,7 +228,7 @@ def flash(
         )
     if found != sha256(b"".join(files.values())).hexdigest():
         raise LinkError(f"{port}: the files did not arrive whole; outputs stay off; flash again")
-    say("Verified. Settings, calibration and learned state are kept.")
+    say("Verified. Any settings, calibration and learned state are kept.")
     say("Starting the firmware.")
     _mpremote(port, "exec", _FINISH, "+", "reset")
     return await_firmware(board)

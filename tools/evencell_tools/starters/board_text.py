@@ -26,6 +26,7 @@ _NEW_KEYS = {
     "chips": "one LTC3300 is enough",
     "between": "from one group at a time to the whole pack; all assumed",
 }
+_SCALING = "scales the cell and its current limits: delete it when you name your own cell"
 
 # What gives away a remark that was about the model alone.
 _A_NUMBER = r"\b(\d+|half|third|twice|two|three|four|five|six|seven|eight|nine|ten|eleven|twelve)\b"
@@ -135,6 +136,8 @@ def board_text(model: Board, board: Board, folder: Path) -> str:
     if new["balancer"].get("switch_rating_v") != old["balancer"].get("switch_rating_v"):
         _drop_remarks(document["balancer"], _A_PART_NUMBER)
     _update(document, old, new, model.cells)
+    if "nominal_ah" in document and not board.file.cell.endswith(".toml"):
+        _comment(document, "nominal_ah", [_SCALING])
     if board.pins.gates and board.pins.signals != model.pins.signals:
         _comment(document["pins"], "gates", _gates_in_words(board))
     return _HEAD + tomlkit.dumps(document).rstrip("\n") + "\n"

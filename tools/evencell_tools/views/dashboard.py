@@ -90,7 +90,7 @@ def dashboard(
     lines = [
         Text(f"{status['board']}: {', '.join(switches)}{_outlook(status)}", style="bold"),
         Text(
-            f"{status['pack_mv'] / 1000:.2f} V  {status['pack_ma'] / 1000:+.2f} A  "
+            f"{sum(status['cell_mv']) / 1000:.2f} V  {status['pack_ma'] / 1000:+.2f} A  "
             f"{min(status['cell_dc']) / 10:.0f} to {max(status['cell_dc']) / 10:.0f} C  "
             f"spread {max(status['cell_mv']) - min(status['cell_mv'])} mV"
         ),

@@ -150,7 +150,7 @@ def _limit_figures(board: Board, cell: CellType) -> dict[str, str]:
     if (rated_a := board.file.max_current_a) < max(cell.max_charge_a, cell.max_discharge_a):
         figures["This board's"] = (
             f"own limit is {rated_a:g} A (max_current_a), or {board.peak_current_a:.4g} A for 10 s; "
-            "the lower one holds"
+            "where the cell's limit is lower, that holds"
         )
     if board.starves_monitor(cell):
         each = min(board.monitor_cells)

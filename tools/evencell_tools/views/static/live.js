@@ -50,7 +50,7 @@ function tiles(state) {
     [left_s === null ? "Time left" : `Time to ${end}`, left_s === null ? "–" : duration(left_s),
       left_s === null ? "no steady current" : "at this current"],
     ["Voltage", `${state.voltage_v.toFixed(2)} V`, `cells ${state.spread_mv} mV apart`],
-    ["Temperature", `${heat} °C`, state.health_pct === null ? "" : `health ${state.health_pct} %`],
+    ["Temperature", `${heat} °C`, state.health_pct === null ? "" : `pack health ${state.health_pct} %`],
     ["Current may flow", ways, `+${energy(state.energy_in_wh)}, −${energy(state.energy_out_wh)}`],
   ];
 }
@@ -58,8 +58,8 @@ function tiles(state) {
 function limits({ limits: asked, trips_at: trips }) {
   const lines = [];
   if (asked) {
-    lines.push(`The inverter may charge at ${asked.charge_a.toFixed(1)} A up to ` +
-      `${asked.charge_v.toFixed(1)} V, and discharge at ${asked.discharge_a.toFixed(1)} A.`);
+    lines.push(`The inverter may charge at ${asked.charge_a.toFixed(1)} A, and discharge at ` +
+      `${asked.discharge_a.toFixed(1)} A. Its voltage limit, now ${asked.charge_v.toFixed(1)} V, rises as the pack fills.`);
   }
   if (trips.discharge_a !== undefined) {
     lines.push(`Protection trips past ${trips.charge_a.toFixed(1)} A in or ${trips.discharge_a.toFixed(1)} A ` +

@@ -143,6 +143,7 @@ def _predischarge(subject: Subject) -> Section:
     values = Settings(config, default_rules(config)).values
     tries, longest_s = values["latch_trips"], values["precharge_ms"] / 1000 + _LAG_S
     short_w = subject.highest_v**2 / PREDISCHARGE_OHM
+    retries = f"It tries again every {RETRY_S} s, and latches at try {tries}"
     notes = bullets(
         f"The C1 precharges through R63, of {PREDISCHARGE_OHM} ohm, across the discharge switch alone. "
         "An open charge switch therefore blocks that path too",
@@ -150,9 +151,9 @@ def _predischarge(subject: Subject) -> Section:
         f"{_STANDING_OHM} ohm would, which is {at_most(subject.nominal_v**2 / _STANDING_OHM)} W at "
         f"{figure(subject.nominal_v)} V",
         "**A shorted load can burn R63.** The C1's schematic allows under 100 ms into a short. The "
-        f"firmware takes up to about {_GIVE_UP_S} s to give up, at {at_least(short_w)} W. It tries again "
-        f"every {RETRY_S} s, and latches at try {tries}. A load that is only too large is tried for up to "
-        f"{longest_s:g} s at a time, without end",
+        f"firmware takes up to about {_GIVE_UP_S} s to give up, at {at_least(short_w)} W. "
+        f"{retries if tries > 1 else 'It then latches'}. A load that is only too large is tried for up "
+        f"to {longest_s:g} s at a time, without end",
         "So measure the load for a short before you join it"
         + ", and set `latch_trips = 1` under `[settings]`, for a single try" * (tries > 1),
         f"To survive a short, replace R63 with a wirewound {PREDISCHARGE_OHM} ohm off the board, rated "

@@ -25,7 +25,7 @@ def _mcp2515(subject: Subject, crystal_mhz: int) -> Section:
             "TXCAN goes to the transceiver's TXD, and RXCAN to its RXD. Hold RESET high; INT is not used",
         ],
         [
-            Part(1, "MCP2515", "fed from 3.3 V"),
+            Part(1, "MCP2515", "fed from 3.3 V: not a 5 V module"),
             Part(
                 1, "Crystal for it, with its load capacitors", f"{crystal_mhz} MHz", "", "100 ppm"
             ),
@@ -55,13 +55,20 @@ def sections(subject: Subject) -> list[Section]:
             "3.3 V logic",
             "500 kbit/s",
         ),
-        Part(1, "CAN termination", "120 ohm", "0.25 W", "1 %"),
+        Part(2, "CAN termination, where none is built in", "120 ohm", "0.25 W", "1 %"),
     ]
     section.blocks = [
         bullets(
             *section.blocks,
-            "CANH, CANL and the bus side's ground go to the inverter, on a twisted pair with 120 ohm "
-            "across each end. Without isolation, that ground could bridge the shunt",
+            "CANH, CANL and the bus side's ground go to the inverter's BMS port, on a twisted pair. "
+            "Without isolation, that ground could bridge the shunt",
+            "**Take that port's pins from the inverter's manual.** Many are an RJ45 socket with CANH "
+            "on pin 4 and CANL on pin 5, but some swap these or use others. Leave every other pin "
+            "open",
+            "Each end of the pair needs 120 ohm across it, and an inverter or a module may have its "
+            "own. With everything off, the joined pair should measure about 60 ohm",
+            f"On the inverter, choose a lithium battery with the {can.protocol.title()} protocol, "
+            "over CAN",
             "With the inverter on, `evencell selftest` says whether anybody answers",
         )
     ]

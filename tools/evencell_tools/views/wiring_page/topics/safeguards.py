@@ -1,8 +1,10 @@
 """What must be hardware, and the order in which to bring a board up."""
 
+from evencell_sim.files.balancer import Part
 from evencell_tools.views.wiring_page.markdown import bullets, steps
 from evencell_tools.views.wiring_page.section import Section
 from evencell_tools.views.wiring_page.subject import Subject
+from evencell_tools.views.wiring_page.values import figure
 
 _TOUCHABLE_V = 60  # the usual limit for a DC voltage that may be touched
 
@@ -29,6 +31,7 @@ def sections(subject: Subject) -> list[Section]:
         "Join the pack's positive end, through the main fuse",
         "Press the wake button, which is S1 on the C1" * board.has_front_end,
         "Run `evencell flash`, and then `evencell selftest`",
+        f"Set the charger to {figure(subject.full_v)} V or less",
         "Join the load or the charger last. Take it all apart in the opposite order",
     )
     shock = f"This pack reaches {subject.full_v:.0f} V, which can kill. Enclose it, and build it in parts"
@@ -36,6 +39,7 @@ def sections(subject: Subject) -> list[Section]:
         Section(
             "Protection that firmware cannot replace",
             [safeguards],
+            [Part(1, "USB isolator, for use with a computer", "full speed, 12 Mbit/s")],
             warnings=[shock] * (subject.full_v > _TOUCHABLE_V),
         ),
         Section("The order of joining", [order]),
