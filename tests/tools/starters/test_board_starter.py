@@ -21,12 +21,13 @@ def edited(name, folder, old, new):
 
 
 @pytest.mark.parametrize("name", shipped("board"))
-def test_a_copy_differs_only_in_its_head_and_description(name):
+def test_a_copy_differs_only_in_its_head_its_description_and_a_warning_about_scaling(name):
     lines = shipped("board")[name].read_text().splitlines()
     copied = starter_board(name, None).splitlines()[3:]
-    assert [new for old, new in zip(lines, copied, strict=True) if new != old] == [
-        f'description = "My board, after {name}"'
-    ]
+    description, *others = (new for old, new in zip(lines, copied, strict=True) if new != old)
+    assert description == f'description = "My board, after {name}"'
+    scalings = [line.split("#")[0].strip() for line in lines if line.startswith("nominal_ah")]
+    assert [line.split("# scales the cell")[0].strip() for line in others] == scalings
 
 
 @pytest.mark.parametrize("cells", [5, 12, 17])
