@@ -160,3 +160,15 @@ def test_a_starters_capacity_does_not_scale_ones_own_cell_unsaid(
     board.write_text(re.sub(r"(?m)^nominal_ah = .*delete it.*", "", text))
     assert run([*command, "mine.toml"]) == 0
     assert "nominal_ah" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("peak", "surge_a"), [("", 72), ("100", 100), ("200", 140)])
+def test_design_gives_the_lower_of_the_cells_and_the_boards_surge(peak, surge_a, tmp_path, capsys):
+    cell = tmp_path / "cell.toml"
+    assert run(["new", "cell", str(cell), "--chemistry", "lfp"]) == 0
+    text = re.sub(r"(?m)^(capacity_ah|max_.*_a) = .*", r"\1 = 72", cell.read_text())
+    if peak:
+        text = text.replace("# peak_discharge_a =", f"peak_discharge_a = {peak}")
+    cell.write_text(text)
+    assert run(["design", "pico-bq76952-16s", "--cell", str(cell)]) == 0
+    assert re.search(rf"Pack's surge +{surge_a} A of discharge", capsys.readouterr().out)

@@ -4,7 +4,9 @@ from evencell_sim.errors import InputError, LinkError
 from evencell_tools.commands import options
 from evencell_tools.views.heartbeat import heartbeat
 
-_SWITCH_ON = "Once `evencell selftest --pulse` passes, run: evencell config balancing=true"
+_SWITCH_ON = (
+    "Once `evencell selftest --pulse` finds no failure, run: evencell config balancing=true"
+)
 
 
 def _balancer_words(port: str) -> str:

@@ -20,8 +20,8 @@ _BETWEEN_PULSES_S = 0.3
 _TOO_LEVEL = "the cells are too level to drive a current that shows"
 _USE_A_METER = (
     "This board's monitor reads the cells only while the balancer is paused, so it cannot see a "
-    "pulse. That is normal for a BQ76952. To check a channel, put a DC clamp meter on its cell's tap "
-    "wire and test again: the current above should show for two seconds."
+    "pulse. That is normal for a BQ76952. To check a channel, put a DC clamp meter that reads mA "
+    "on its cell's tap wire and test again: the current above should show for two seconds."
 )
 _MOVE_THE_CELLS = (
     "The firmware keeps to its limits even in a test. Test again with the pack about half charged "

@@ -152,6 +152,10 @@ def _limit_figures(board: Board, cell: CellType) -> dict[str, str]:
             f"own limit is {rated_a:g} A (max_current_a), or {board.peak_current_a:.4g} A for 10 s; "
             "where the cell's limit is lower, that holds"
         )
+    figures["Pack's surge"] = (
+        f"{min(cell.peak_discharge_a, board.peak_current_a):.4g} A of discharge for 10 s, by the "
+        "cell's peak_discharge_a and the board's peak_current_a; 5 % more trips at once"
+    )
     if board.starves_monitor(cell):
         each = min(board.monitor_cells)
         figures["Monitor's supply"] = (

@@ -66,6 +66,9 @@ def test_the_precharge_resistor_outlasts_the_tries_that_the_firmware_makes():
 
 
 def test_a_c1_precharges_the_load_that_its_page_allows():
-    assert "up to 5 mF. Meanwhile it may draw as much as 160 ohm" in prose(stored(C1))
+    allowed = (
+        "up to 5 mF. While it is precharged, it may draw 14 W at 48.8 V, as a resistor of 160 ohm"
+    )
+    assert allowed in prose(stored(C1))
     result = precharged(load_board(C1), 40, 160, 5, target="wired")
     assert result.status["discharge_on"] and not names(result, "trip") and not result.violations

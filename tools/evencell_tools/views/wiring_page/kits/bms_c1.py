@@ -147,9 +147,9 @@ def _predischarge(subject: Subject) -> Section:
     notes = bullets(
         f"The C1 precharges through R63, of {PREDISCHARGE_OHM} ohm, across the discharge switch alone. "
         "An open charge switch therefore blocks that path too",
-        f"The load may have up to {_PREDISCHARGE_MF} mF. Meanwhile it may draw as much as "
-        f"{_STANDING_OHM} ohm would, which is {at_most(subject.nominal_v**2 / _STANDING_OHM)} W at "
-        f"{figure(subject.nominal_v)} V",
+        f"The load may have up to {_PREDISCHARGE_MF} mF. While it is precharged, it may draw "
+        f"{at_most(subject.nominal_v**2 / _STANDING_OHM)} W at {figure(subject.nominal_v)} V, as a "
+        f"resistor of {_STANDING_OHM} ohm would",
         "**A shorted load can burn R63.** The C1's schematic allows under 100 ms into a short. The "
         f"firmware takes up to about {_GIVE_UP_S} s to give up, at {at_least(short_w)} W. "
         f"{retries if tries > 1 else 'It then latches'}. A load that is only too large is tried for up "

@@ -20,6 +20,8 @@ def _mcp2515(subject: Subject, crystal_mhz: int) -> Section:
             f"The MCP2515's crystal must be {crystal_mhz} MHz, as `can.crystal_mhz` says. Modules come "
             "with 8 or 16: read its marking. With the wrong one, the bus runs at half or twice its rate, "
             "and nobody answers",
+            "Give each end of a bare crystal a capacitor to ground, of the value in its datasheet. "
+            "That is often 22 pF",
             "**Feed the MCP2515 from 3.3 V.** The common module with a TJA1050 runs on 5 V, and its SO "
             f"would drive 5 V into the {subject.controller.name}. It is not isolated either",
             "TXCAN goes to the transceiver's TXD, and RXCAN to its RXD. Hold RESET high; INT is not used",
@@ -55,11 +57,15 @@ def sections(subject: Subject) -> list[Section]:
             "3.3 V logic",
             "500 kbit/s",
         ),
+        Part(1, "Cable to the inverter, with its plug", "twisted pair, and a ground"),
         Part(2, "CAN termination, where none is built in", "120 ohm", "0.25 W", "1 %"),
     ]
     section.blocks = [
         bullets(
             *section.blocks,
+            "One transceiver that will do is Analog Devices' ADM3053, which makes its own bus-side "
+            "supply. Its VIO takes 3.3 V. Its VCC needs 5 V, from a step-up module if the board has "
+            "none. That supply drains the pack too, so count it in `supply_w`",
             "CANH, CANL and the bus side's ground go to the inverter's BMS port, on a twisted pair. "
             "Without isolation, that ground could bridge the shunt",
             "**Take that port's pins from the inverter's manual.** Many are an RJ45 socket with CANH "

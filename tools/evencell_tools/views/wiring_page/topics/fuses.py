@@ -26,12 +26,15 @@ def sections(subject: Subject) -> list[Section]:
     breaks = f"breaks {at_least(_short_circuit_a(subject) / 1000)} kA"
     parts = [
         Part(1, "Main fuse", main_fuse(subject), f"{volts}, {breaks}"),
+        Part(2, "Main cable, with lugs", "", f"{main_fuse(subject)}, {volts}"),
         Part(board.cells + board.monitors, name, size, volts),
     ]
     notes = bullets(
         f"The main fuse goes at the pack's positive end. It must carry {figure(subject.peak_a)} A for "
-        "10 s, and the cables must carry what it lets through. Its breaking capacity is the "
-        "current that the cell file's least resistance would give in a short",
+        "10 s. It must also be able to break the current of a short, which the parts list works out "
+        "from the least resistance in the cell file",
+        f"Choose main cables that are rated for at least the fuse's {main_fuse(subject)} where they "
+        "will lie. Their maker's table or your wiring code gives the size",
         "Every tap wire has its fuse at the cell, since a thin wire can be shorted anywhere along it",
         "Where two monitors meet, each has a wire of its own to that tap" * (board.monitors > 1),
     )

@@ -19,7 +19,8 @@ def sections(subject: Subject) -> list[Section]:
             f"{board.file.tick_ms} ms; a winding saturates in microseconds"
         )
         * switches,
-        "A second, independent over-voltage cut-off for the charger",
+        "A second, independent over-voltage cut-off for the charger, such as a voltage relay that "
+        "opens its supply. At the least, set the charger's own voltage limit as well",
         "Isolated USB whenever a computer is attached to a pack that has any other connection",
     )
     order = steps(
@@ -30,7 +31,7 @@ def sections(subject: Subject) -> list[Section]:
         "Plug in the taps, and then join BAT-" * board.has_front_end,
         "Join the pack's positive end, through the main fuse",
         "Press the wake button, which is S1 on the C1" * board.has_front_end,
-        "Run `evencell flash`, and then `evencell selftest`",
+        "Run `evencell flash --board BOARD` with your board's file or name, and then `evencell selftest`",
         f"Set the charger to {figure(subject.full_v)} V or less",
         "Join the load or the charger last. Take it all apart in the opposite order",
     )
