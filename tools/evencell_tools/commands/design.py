@@ -63,9 +63,7 @@ def command(board: str, cell: str | None, wiring: bool, out: Path | None, as_jso
     if out and not wiring:
         raise click.UsageError("--out: is for the wiring page; add --wiring")
     loaded = load_board(board)
-    kind = load_cell(cell) if cell else loaded.default_cell()
-    if not cell:
-        options.warn_of_scaling(loaded)
+    kind = load_cell(cell) if cell else options.cell_of(loaded)
     for note in configure(loaded, kind).notes:  # which refuses broken ratings, and an unfit policy
         click.echo(f"Note: {note}", err=True)
     if wiring:

@@ -65,13 +65,13 @@ def policy_argument(policy: str | None) -> str | None:
     return str(Path(policy).resolve()) if policy and policy.endswith(".py") else policy
 
 
-def warn_of_scaling(board: "Board") -> None:
-    """A `nominal_ah` that was left in a copied board file would scale the user's own limits."""
+def cell_of(board: "Board", nominal_ah: float | None = None) -> "CellType":
+    """The board's cell, with a note if a `nominal_ah` left in its file scales the user's own."""
     from evencell_sim.files.catalog import shipped
 
-    if board.file.cell in shipped("cell"):
-        return
-    cell = board.default_cell()
+    cell = board.default_cell(nominal_ah)
+    if nominal_ah or board.file.cell in shipped("cell"):
+        return cell
     if (scale := cell.capacity_ah / cell.file.capacity_ah) != 1:
         click.echo(
             f"Note: nominal_ah = {cell.capacity_ah:g} in {board.path.name} scales your "
@@ -79,6 +79,7 @@ def warn_of_scaling(board: "Board") -> None:
             "Delete that key, unless your cells are in parallel.",
             err=True,
         )
+    return cell
 
 
 def configured(
@@ -89,9 +90,7 @@ def configured(
     from evencell_sim.files.cell import load_cell
 
     loaded = load_board(board)
-    kind = load_cell(cell, nominal_ah) if cell else loaded.default_cell(nominal_ah)
-    if not cell and not nominal_ah:
-        warn_of_scaling(loaded)
+    kind = load_cell(cell, nominal_ah) if cell else cell_of(loaded, nominal_ah)
     if cell and not nominal_ah and (boards_ah := loaded.file.nominal_ah):
         if abs(kind.capacity_ah / boards_ah - 1) > _SAME_SIZE:
             click.echo(
