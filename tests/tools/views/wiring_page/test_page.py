@@ -129,3 +129,11 @@ def test_the_can_controllers_crystal_is_the_files(changed):
 def test_a_nucleo_without_a_memory_chip_is_advised_one(changed):
     board = changed("nucleo-bq76952-16s", "[memory]", "", 'chip = "fram"', "")
     assert "Add an I2C FRAM" in prose(wiring_page(board))
+
+
+@pytest.mark.parametrize("name", shipped("board"))
+def test_a_chargers_limit_is_never_rounded_up(name):
+    board = load_board(name)
+    full_v = round(board.cells * board.default_cell().full_v, 6)
+    limits = re.findall(r"Set the charger to ([\d.]+) V or less", prose(stored(name)))
+    assert limits and all(0.99 * full_v < float(limit) <= full_v for limit in limits)

@@ -33,8 +33,8 @@ def at_least(value: float) -> str:
     return figure(value, 2, ceil)
 
 
-def at_most(value: float) -> str:
-    return figure(value, 2, floor)
+def at_most(value: float, digits: int = 2) -> str:
+    return figure(value, digits, floor)
 
 
 def ohms(value: float) -> str:

@@ -110,7 +110,7 @@ def _notes(subject: Subject) -> str:
         "The wires to J1 pins 3 and 12 lie in parallel with the main cables, so they need their fuses",
         (
             f"It is for {_MOST_V} V, and the firmware trips only at {figure(subject.highest_v)} V. Set the "
-            f"charger to {figure(subject.full_v)} V or less"
+            f"charger to {at_most(subject.full_v, 3)} V or less"
         )
         * (subject.full_v <= _MOST_V < subject.highest_v),
         f"It carries 70 to {_MOST_A} A, as its heat sink allows. evencell does not read its thermistors "

@@ -4,7 +4,7 @@ from evencell_sim.files.balancer import Part
 from evencell_tools.views.wiring_page.markdown import bullets, steps
 from evencell_tools.views.wiring_page.section import Section
 from evencell_tools.views.wiring_page.subject import Subject
-from evencell_tools.views.wiring_page.values import figure
+from evencell_tools.views.wiring_page.values import at_most
 
 _TOUCHABLE_V = 60  # the usual limit for a DC voltage that may be touched
 
@@ -32,7 +32,7 @@ def sections(subject: Subject) -> list[Section]:
         "Join the pack's positive end, through the main fuse",
         "Press the wake button, which is S1 on the C1" * board.has_front_end,
         "Run `evencell flash --board BOARD` with your board's file or name, and then `evencell selftest`",
-        f"Set the charger to {figure(subject.full_v)} V or less",
+        f"Set the charger to {at_most(subject.full_v, 3)} V or less",
         "Join the load or the charger last. Take it all apart in the opposite order",
     )
     shock = f"This pack reaches {subject.full_v:.0f} V, which can kill. Enclose it, and build it in parts"
