@@ -55,7 +55,8 @@ class FrontEnd(Buses):
 
     def drive(self, drive: Drive) -> None:
         super().drive(drive)
-        if drive.supply_off and self._falling_ms < 0:
+        was_falling = self._falling_ms >= 0  # else the last sample is from before the request
+        if drive.supply_off and not was_falling:
             self._falling_ms, self._dead_ms = 0, -1
         free = self._falling_ms < 0
         discharge = free and bool(drive.discharge_on or drive.precharge_on)
@@ -65,7 +66,7 @@ class FrontEnd(Buses):
                 self._chip.close_regardless(self._is_forced)
             self._chip.switch(free and bool(drive.charge_on), discharge and not self._has_collapsed)
             self._chip.bleed(self.bleeding)
-            if self._falling_ms >= 0:
+            if was_falling:
                 self._shut_down_when_dead()
         except OSError:  # the next sample shows it, and the chip's watchdog opens the switches
             pass

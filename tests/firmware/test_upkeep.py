@@ -99,6 +99,25 @@ def test_the_heater_does_not_hold_a_precharge_down():
     assert result.status["discharge_on"] and "precharge" not in names(result)
 
 
+@pytest.mark.parametrize("target", ["drivers", "wired"])
+def test_the_heater_waits_until_a_front_end_has_closed_its_switch(target):
+    scenario = {"board": "pico-bq76952-16s", "steps": ["Rest for 20 s"], "policy": "none"}
+    pack, reset = {"temperature_c": -8, "soc_pct": 40}, {"kind": "reset", "at_s": 9}
+    result = simulate(scenario, pack=pack, pins=HEATER, fault=[reset], target=target)
+    assert result.status["discharge_on"] and "precharge" not in names(result)
+    assert result.heater["on_s"] > 0
+
+
+def test_a_front_ends_shutdown_is_timed_from_the_request():
+    scenario = {"board": "pico-bq76952-16s", "steps": ["Rest for 2 hours"], "policy": "none"}
+    result = simulate(scenario, step_s=60, settings={"sleep_after_h": 1}, target="drivers")
+    last_heard_s = result.status["time_s"]
+    assert last_heard_s < first(result, "sleep")["time_s"] + 600 and "precharge" not in names(
+        result
+    )
+    assert result.violations == result.outages == []
+
+
 def test_the_pack_does_not_feed_a_small_heater_for_good():
     scenario = {"board": "pico-home-16s", "steps": ["Rest for 1 hour"], "step_s": 60}
     pack = {"temperature_c": -10, "heater_w": 30}

@@ -34,8 +34,8 @@ class Heater:
             self._credit_ms, self._wait_ms = _TRIAL_MS, _RETRY_MS
         below_dc = self._settings.values["heat_below_dc"] + _BAND_DC * drive.heater_on
         cold = readings.cold_dc < below_dc and readings.hot_dc < _HOTTEST_DC
-        # It would hold a precharge down.
-        drive.heater_on = cold and readings.fresh and not (self._wait_ms or drive.precharge_on)
+        # It would hold a precharge down, also one that a front end is still finishing.
+        drive.heater_on = cold and readings.fresh and not (self._wait_ms or drive.starting)
 
 
 PART = Heater
