@@ -63,7 +63,7 @@ class Balancer:
         self._over, self._under = settings.rule("cell_over"), settings.rule("cell_under")
         self._charge = settings.rule("charge_current")
         self._discharge = settings.rule("discharge_current")
-        self.series_ohm = self._worst_ohm = 0.0
+        self.series_ohm = self.least_ohm = self._worst_ohm = 0.0
         self._resistance_ms = self._resistance_dc = 0
         self._settled_ms = 0
         self._announced = self._has_changed = False
@@ -259,10 +259,13 @@ class Balancer:
         if self._resistance_ms <= 0 or cold_dc < self._resistance_dc - _COOLED_DC:
             self._resistance_ms, self._resistance_dc = _RESISTANCE_MS, cold_dc
             worst_ohm, mean_pct = self._worst_ohm, sum(soc_pct) / len(soc_pct)
-            scale = max(self._estimator.resistance_scale)
-            self.series_ohm = scale * self._cell.resistances_ohm(mean_pct, cold_dc)[0]
-            emptiest_ohm = scale * self._cell.resistances_ohm(min(soc_pct), cold_dc)[0]
-            self._worst_ohm = _WORST_CELL * max(self.series_ohm, emptiest_ohm)
+            scales = self._estimator.resistance_scale
+            emptiest_ohm, mean_ohm, fullest_ohm = [
+                self._cell.resistances_ohm(pct, cold_dc)[0]
+                for pct in (min(soc_pct), mean_pct, max(soc_pct))
+            ]
+            self.series_ohm, self.least_ohm = max(scales) * mean_ohm, min(scales) * fullest_ohm
+            self._worst_ohm = _WORST_CELL * (max(scales) * max(mean_ohm, emptiest_ohm))
             if not self._is_lean and self._worst_ohm > _RISEN * worst_ohm:
                 self._forget()
         return soc_pct
@@ -271,6 +274,10 @@ class Balancer:
         """Drive one stage, and return its currents, if any. Cells that it would push past a limit
         are left out, or it stops."""
         view, span = stage.view, stage.view.span
+        # What cannot leave a dead channel out rests. Its currents would be miscounted, and the cell
+        # that they seem to feed would look drained.
+        if not stage.converter.selects and span == 1 and any(self.dead[stage.first : stage.end]):
+            return []
         self._observe(stage)
         want = stage.want
         if self.alone in self.crowded and stage.first - 1 <= self.alone <= stage.end:

@@ -85,7 +85,9 @@ class ChannelCheck:
             for side in (wires_mohm[:index], wires_mohm[index + 1 :])
         ]
         known_mohm = max(wires_mohm[index], min(below[-1:] + above[:1] or [0]))
-        wanted_ohm = series_ohm * _LOW_CELL_SHARE + known_mohm / 1000 / _WIRES_DIVISOR
+        # Near empty, a few points of charge make far more difference than that share allows.
+        cell_ohm = min(series_ohm * _LOW_CELL_SHARE, self._balancer.least_ohm)
+        wanted_ohm = cell_ohm + known_mohm / 1000 / _WIRES_DIVISOR
         shows = wanted_ohm * cell_ma >= _LEAST_LIFT_MV
         looks_dead = shows and shown_ohm < wanted_ohm / _DEAD_DIVISOR
         if alone and not (looks_dead and wires_mohm[index] > 0):

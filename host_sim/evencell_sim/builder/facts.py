@@ -38,6 +38,7 @@ def facts(config: dict[str, Any]) -> dict[str, str]:
         known["self._balancer and (not self._balancer.healthy())"] = False
     if all("pins" in channel for channel in hardware["channels"]):
         known["'pins' in c"] = True
+        known["BleedOutput(self, chip)"] = None
     if all(channel["kind"] == "pwm" for channel in hardware["channels"]):
         known["channel['kind'] != 'pwm'"] = False
     if not config["outputs"]:
@@ -47,6 +48,7 @@ def facts(config: dict[str, Any]) -> dict[str, str]:
         known[_VICTRON] = config["can"] == "victron"
     if "front_end" not in hardware:
         known["config.get('front_end')"] = None
+        known["config.get('channel_error_mv', 0)"] = 0
     if all(stage["span"] == 1 for stage in config["stages"]):
         known[_SPAN] = known["spec['span']"] = 1
     return {text: repr(value) for text, value in known.items()}

@@ -57,6 +57,13 @@ def test_a_dead_channel_is_named(scenario, cell, keys):
     assert [e["cell"] for e in result.events if e["name"] == "channel_dead"] == [cell]
 
 
+def test_a_converter_that_cannot_leave_a_dead_channel_out_rests_and_blames_no_cell():
+    keys = {"pack": {"soc_pct": [50, 50, 3, 50]}, "step_s": 10}
+    result = faulty("dead-channel", ["Rest for 2 hours"], "forward", keys, cell=3, at_s=0)
+    assert names(result, "warning") == ["channel_dead"] and result.outages == []
+    assert not any(any(row.balance_a) for row in result.trace if 600 < row.time_s < 3000)
+
+
 def test_the_other_cells_converge_around_a_dead_channel():
     result = faulty(
         "dead-channel", ["Rest for 3 hours or until balanced"], keys={"step_s": 5}, cell=2
