@@ -47,6 +47,7 @@ _HEAT_WARN_DC = const(30)  # before the limit: about a thermistor's tolerance an
 _HEAT_RELEASE_DC = const(50)
 _BALANCER_HOT_DC = const(850)  # the limit of industrial parts
 _BLIND_MS = (1000, 1500, 0)  # a bus recovers in half a second, so this allows for three tries
+_FRONT_END_ERROR_MV = const(15)  # a BQ76952's, over all temperatures; an LTC6811's is negligible
 _MISMATCH_PCT = const(2)  # of the pack's voltage: more than both chips and a divider can be off
 _FROZEN_PPM = const(2500)  # 10 mV a cell, which no working monitor can miss
 
@@ -70,8 +71,11 @@ def default_rules(config: Json) -> list[Rule]:
     # discharged and ruined. Then the coldest and hottest charge, and discharge, in 0.1 C.
     above_mv, below_mv, deep_mv, ruined_mv, charge_cold, charge_hot, cold, hot = cell["levels"]
     top_mv, bottom_mv, pack_mv = cell["max_mv"], cell["min_mv"], cells * cell["full_mv"]
-    over = ((top_mv + cell["full_mv"]) // 2, top_mv, top_mv - above_mv)
-    under = (bottom_mv + below_mv // 4, bottom_mv, bottom_mv + below_mv)
+    high_mv, low_mv = (top_mv + cell["full_mv"]) // 2, bottom_mv + below_mv // 4  # the warnings
+    over, under = (high_mv, top_mv, top_mv - above_mv), (low_mv, bottom_mv, bottom_mv + below_mv)
+    if config.get("front_end"):  # it trips sooner, by as much as it may misread a cell
+        over = high_mv, max(high_mv + 1, top_mv - _FRONT_END_ERROR_MV), over[2]
+        under = low_mv, bottom_mv + _FRONT_END_ERROR_MV, under[2]
     sagging_ma = cell.get("capacity_mah", 0) // _SAGGING_HOURS
     charge_ma, peak_charge_ma = config["charge_ma"], config["peak_charge_ma"]
     discharge_ma, peak_discharge_ma = config["discharge_ma"], config["peak_discharge_ma"]

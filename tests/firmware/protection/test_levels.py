@@ -105,3 +105,15 @@ def test_a_low_reading_under_a_fifth_of_the_capacity_is_a_sag_and_no_ruin(pack_m
 def test_a_low_cell_beside_one_that_reads_too_high_is_a_bad_tap_and_does_not_latch():
     rig = Rig([1400, 4400] + [2900] * 4)
     assert not rig.run(40, 500).charge_on and not rig.events("latched")
+
+
+# This LFP cell's limits are 2.5 and 3.8 V, and TI's datasheet allows a BQ76952 15 mV of error.
+@pytest.mark.parametrize(
+    ("name", "safe_mv", "doubtful_mv"), [("cell_under", 2520, 2510), ("cell_over", 3780, 3790)]
+)
+def test_a_front_end_trips_while_its_error_could_hide_a_breach(name, safe_mv, doubtful_mv):
+    rig = Rig(3300, board="pico-bq76952-16s", policy="none")
+    rig.run(5, cell_mv=[safe_mv] + [3300] * 15)
+    assert state(rig, name) != "trip"
+    rig.run(5, cell_mv=[doubtful_mv] + [3300] * 15)
+    assert state(rig, name) == "trip"
