@@ -86,6 +86,13 @@ def test_the_heater_goes_off_when_a_temperature_is_in_doubt(readings):
     assert rig.run(1, cell_dc=[-50] * 4).heater_on and not rig.run(0.1, **readings).heater_on
 
 
+@pytest.mark.parametrize(("cell_mv", "heats"), [(3700, True), (3050, False)])
+def test_only_a_pack_with_charge_to_spare_feeds_the_heater_through_a_cloud(cell_mv, heats):
+    rig = Rig(pins={"heater": 14})
+    assert rig.run(60, cell_dc=[-50] * 4, cell_mv=[cell_mv] * 6).heater_on
+    assert rig.run(10, pack_ma=-1000).heater_on == heats
+
+
 @pytest.mark.parametrize("target", ["micropython", "wired"])
 def test_the_heaters_pin_reaches_the_pack_on_other_targets(target):
     need_micropython()

@@ -21,6 +21,7 @@ class Heater:
     ) -> None:
         self._settings, self._readings = settings, readings
         self._drain_ma: int = config["switch_ma"] // IDLE_DIVISOR
+        self._under = settings.rule("cell_under")
         self._credit_ms, self._wait_ms = _TRIAL_MS, 0
 
     def update(self, drive: Drive, elapsed_ms: int) -> None:
@@ -30,6 +31,8 @@ class Heater:
             self._credit_ms -= elapsed_ms
         elif drive.heater_on and drive.discharge_on:
             self._credit_ms = min(self._credit_ms + 2 * elapsed_ms, _CLOUD_MS)
+        if self._under.state:  # a nearly empty pack has nothing to lend
+            self._credit_ms = min(self._credit_ms, _TRIAL_MS)
         if self._credit_ms <= 0:
             self._credit_ms, self._wait_ms = _TRIAL_MS, _RETRY_MS
         below_dc = self._settings.values["heat_below_dc"] + _BAND_DC * drive.heater_on
