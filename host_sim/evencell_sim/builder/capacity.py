@@ -19,7 +19,7 @@ _BENCH = LINKED_BENCH.replace(".py", ".mpy")
 # A pyboard's heap, measured on the emulator with MicroPython 1.28. The emulator tests check them.
 # They are those of a bench run, which keeps its set-up code and so needs more than a real pack.
 _BUILT_IN_NAMES = 88  # of a program's own names, those that the image has, less the bench's
-_OBJECT_BYTES, _OBJECT_CELL_BYTES = 8400, 500  # what any program builds
+_OBJECT_BYTES, _OBJECT_CELL_BYTES = 8100, 575  # what any program builds
 # The Kalman filter of the pack; and each cell's, with what it holds while cells are compared.
 _FILTER_BYTES, _FILTER_CELL_BYTES = 1000, 1150
 _FEW_CELLS, _PACKED_CELL_BYTES = 16, 700  # with more cells, the firmware packs those comparisons
