@@ -16,6 +16,7 @@ _HOT_BALANCER_C = 80.0
 _NEAR_DEEP_SHARE = 0.98  # of `min_v`
 _NEAR_RUINED_V = 1.6
 _UNREADABLE_SHARE = 0.25  # of `empty_v`: so flat a cell looks like a broken tap
+_ABSURD_SHARE = 1.28  # of `full_v`: and so high a one, as when a deeply frozen cell is charged
 # How far from the others a cell makes a diagnosis fair.
 _LEAK_PCT_H = 0.01
 _WEAK_SHARE = 0.95
@@ -47,6 +48,7 @@ class Suspicions:
         # Under this, a cell may fairly be taken for a failed sensor.
         unreadable_v = _UNREADABLE_SHARE * scenario.cell.empty_v
         self._flat_v = _NEAR_RUINED_V if limits.has_copper else unreadable_v
+        self._absurd_v = _ABSURD_SHARE * scenario.cell.full_v
         self._has_offsets = sensors.voltage_offset_mv is not None
         self._has_heavy_load = bool(scenario.file.load.model_fields_set)
         self._recent: deque[tuple[list[float], float]] = deque(maxlen=_REMEMBERED_STEPS)
@@ -92,8 +94,8 @@ class Suspicions:
             # An injected temperature arrives at once, which no real one does.
             recent_s = self._world.time_s - _JOLT_S
             jolted = any(f.kind == "temperature" and f.at_s > recent_s for f in history)
-            low_v = min([*self._world.volts, *(min(volts) for volts, _ in self._recent)])
-            return not jolted and low_v > self._flat_v
+            seen_v = [*self._world.volts, *(v for volts, _ in self._recent for v in volts)]
+            return not jolted and self._flat_v < min(seen_v) and max(seen_v) < self._absurd_v
         return not self._near_limits().get(name, True)
 
     def _is_true_of(self, name: str, index: int) -> bool:

@@ -36,6 +36,9 @@ HARD_CASES = {
     20581: "a balancer that draws on a cold cell near empty",
     20673: "currents that all but cancel in an empty cell",
     21422: "a heavy load through a reversed shunt from the start",
+    50163: "a charge that takes a deeply frozen cell past any plausible voltage",
+    50663: "a dead channel of a converter that cannot leave it out",
+    60201: "a sound channel whose cell is far fuller than a nearly empty pack's mean",
 }
 
 
