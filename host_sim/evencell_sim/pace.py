@@ -67,13 +67,13 @@ class Pace:
         high_v, low_v = max(world.volts), min(world.volts)
         ahead = _STEPS_AHEAD * step_ms / last_ms
         rise_v, fall_v = ahead * (high_v - max(before_v)), ahead * (min(before_v) - low_v)
-        limit_v = step.until_v or 0.0
+        limits_v = [end.until_v or 0.0 for end in step.ends or (step,)]
         balancing = any(world.balance_a)
         if (world.pack_a > 0 or balancing) and rise_v > 0:
-            top_v = min(v for v in (limit_v, self._top_v, cell.max_v, 1e9) if v > high_v)
+            top_v = min(v for v in (*limits_v, self._top_v, cell.max_v, 1e9) if v > high_v)
             step_ms *= min(1.0, (top_v - high_v) / rise_v) * (high_v < cell.max_v)
         if (world.pack_a < 0 or balancing) and fall_v > 0:
-            bottom_v = max(limit_v if limit_v < low_v else 0.0, cell.min_v)
+            bottom_v = max([cell.min_v] + [v for v in limits_v if v < low_v])
             step_ms *= min(1.0, (low_v - bottom_v) / fall_v)
         return _FINE_MS * max(1, round(step_ms / _FINE_MS))
 

@@ -155,6 +155,9 @@ class Run:
         world.step(self.drive, demand_a, step_s)
 
     def _ended_by(self, step: Step, load: Load, demand_a: float, begun: bool) -> str | None:
+        if step.ends:
+            causes = (self._ended_by(end, load, demand_a, begun) for end in step.ends)
+            return next(filter(None, causes), None)
         world, drive = self.world, self.drive
         rising = demand_a > 0 or (step.kind == "hold" and demand_a == 0)
         if step.until_v is not None and begun:

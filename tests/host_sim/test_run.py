@@ -37,6 +37,15 @@ def test_each_kind_of_step_ends_as_written():
     assert result.steps[5]["duration_s"] == 90.5
 
 
+@pytest.mark.parametrize("limits", ["45% or 90%", "90% or 45%"])
+def test_a_log_is_followed_until_either_of_two_limits(tmp_path, limits):
+    rows = "".join(f"{60 * n},-2,{3.7 - n / 100:.2f}\n" for n in range(30))
+    (log := tmp_path / "drive.csv").write_text("time_s,current_a,voltage_v\n" + rows)
+    result = run(f"Follow {log} until {limits}", pack={"soc_pct": 50})
+    assert result.steps[0]["ended_by"] == "soc"
+    assert min(result.soc_pct) == pytest.approx(45, abs=0.1)
+
+
 @pytest.mark.parametrize("step_s", [1, 30])
 def test_the_run_goes_on_after_the_bms_ends_a_step(step_s):
     result = run(

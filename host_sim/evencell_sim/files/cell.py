@@ -55,6 +55,7 @@ _TEMPERATURES_C = [-20.0, 0.0, 10.0, 25.0, 45.0]
 _RATED_SHARE = 0.04  # how far a cell's rating may be from what was measured of it
 _MOST_PARALLEL = 12  # past this, any capacity is that near a whole number of cells
 _ZERO_C_K = 273.15
+_LEAST_KELVIN = 200  # no cell is measured at 200 C, nor under 200 K
 _ACTIVATION_K = 2500  # assumed: resistance doubles from 25 C to 2 C
 
 
@@ -111,6 +112,8 @@ class CellFile(Versioned):
                 raise refuse(key, "each value must be higher than the one before")
         if self.table_temperature_c[0] <= -_ZERO_C_K:
             raise refuse("table_temperature_c", "must be above absolute zero")
+        if self.table_temperature_c[-1] > _LEAST_KELVIN:
+            raise refuse("table_temperature_c", "these look like kelvin; give degrees Celsius")
         if self.ocv_soc_pct[-1] <= 1:
             raise refuse("ocv_soc_pct", "these look like fractions; give percent, 0 to 100")
         if min(b - a for a, b in pairwise(self.ocv_soc_pct)) < 0.0099:

@@ -30,6 +30,8 @@ class Step:
     until_a: float | None = None
     until_balanced: bool = False
     log: str = ""
+    # A rest or a log may go either way, so each of its limits counts. Here is one step for each.
+    ends: tuple["Step", ...] = ()
 
 
 def _quantity(text: str, cell: CellType) -> tuple[str, float]:
@@ -111,6 +113,7 @@ def parse_step(text: str, cell: CellType) -> Step:
             raise InputError(f"needs a rate above zero, as in '{verb.title()} at {example}'")
     elif rest:
         raise InputError(f"cannot read {rest!r}; write 'Rest for 10 minutes'")
+    has_like_limits = verb in ("rest", "follow") and len(ends) > len(limits)
     return Step(
         text,
         kind,
@@ -122,4 +125,5 @@ def parse_step(text: str, cell: CellType) -> Step:
         until_a=limits.get("A"),
         until_balanced="b" in limits,
         log=rest.strip("\"'") if verb == "follow" else "",
+        ends=tuple(parse_step(f"{head} until {end}", cell) for end in ends if has_like_limits),
     )

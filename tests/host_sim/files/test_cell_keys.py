@@ -58,6 +58,7 @@ def test_a_datasheet_file_with_no_resistance_gets_one_from_its_capacity():
         ({"resistance_ohm": 0, "made_from": "datasheet"}, "resistance_ohm: must be above 0"),
         ({"chemistry": "lto"}, "check the chemistry"),
         ({"table_temperature_c": [-273.15]}, "table_temperature_c: must be above absolute zero"),
+        ({"table_temperature_c": [298.15]}, "table_temperature_c: these look like kelvin"),
     ],
 )
 def test_a_bad_key_is_named(keys, words):

@@ -303,6 +303,14 @@ def test_our_own_files_read(tmp_path):
         assert log.balance_a.tolist() == [[0.5, -0.5]] * 2
 
 
+@pytest.mark.parametrize(("unit", "amps"), [("mA", 0.5), ("ticks", None)])
+def test_a_balancing_current_needs_a_unit_of_current(read, unit, amps):
+    head = f"time_s,current_a,cell1_v,cell2_v,cell1_balance [{unit}],cell2_balance [{unit}]\n"
+    log = read(head + "0,0,3.7,3.7,500,500\n1,0,3.7,3.7,500,500\n")
+    assert (None if log.balance_a is None else log.balance_a[0, 0]) == amps
+    assert any("is not a unit of current" in note for note in log.notes) == (amps is None)
+
+
 @given(
     rows=st.lists(st.tuples(st.integers(1, 9000), st.integers(-5000, 5000)), min_size=2),
     separator=st.sampled_from(",;\t|"),

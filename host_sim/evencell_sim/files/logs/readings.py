@@ -221,6 +221,12 @@ def read_soc(columns: Columns, numbers: Numbers) -> Floats | None:
 def read_balance(columns: Columns, cells: int, numbers: Numbers) -> Floats | None:
     if not columns.balances:
         return None
+    for column in columns.balances:
+        if (unit := column.name.unit) and unit not in UNITS:
+            numbers.request.notes.append(
+                f"left out {join(columns.balances)}: {unit!r} is not a unit of current"
+            )
+            return None
     by_cell = {column.name.cell: column for column in columns.balances}
     wanted = [column.name.cell for column in columns.cells]
     if len(wanted) != cells or not wanted or not set(wanted) <= set(by_cell):
@@ -228,6 +234,5 @@ def read_balance(columns: Columns, cells: int, numbers: Numbers) -> Floats | Non
         return None
     balance_a = np.empty((len(numbers.rows), cells))
     for n, column in enumerate(by_cell[cell] for cell in wanted):
-        unit = UNITS.get(column.name.unit or "A", UNITS["A"])
-        balance_a[:, n] = numbers.read(column) * unit.scale
+        balance_a[:, n] = numbers.read(column) * UNITS[column.name.unit or "A"].scale
     return balance_a
