@@ -55,7 +55,9 @@ class Readings:
         self._is_lean: bool = config.get("lean", False)
         self._still_mv, self._still_ma = [0] * cells, 0
         self._noise_ma: int = config.get("charge_ma", 0) // _STILL_DIVISOR
-        self.frozen_mv = 0  # how far the pack has moved since any cell reading did
+        # Since any cell reading last changed: how far the pack's voltage has moved, and the most
+        # charge that the balancer has moved in one cell, which it counts itself.
+        self.frozen_mv = self.unseen_mas = 0
 
     def validate(self, sample: Sample, elapsed_ms: int) -> None:
         self.sample = sample
@@ -134,7 +136,7 @@ class Readings:
             low_mv, high_mv = min(low_mv, min(sample.cell_mv)), max(high_mv, max(sample.cell_mv))
         self.bottom_mv, self.top_mv = low_mv, high_mv
         if cell_mv != self.cell_mv:
-            self._changed_at_mv = -1
+            self._changed_at_mv, self.unseen_mas = -1, 0
         if has_pack_mv:
             if self._changed_at_mv < 0:
                 self._changed_at_mv = sample.pack_mv

@@ -51,6 +51,8 @@ class Pace:
         world, cell, step_ms = self._world, self._cell, float(self.longest_ms)
         if drive.precharge_on or (steady_ms < _SETTLING_MS and world.switches.diode_is_loaded):
             return self.tick_ms
+        if world.violations.is_urgent:
+            return self.tick_ms
         if (
             step.kind == "rest"
             and (quiet_ms := self._quiet_step_ms(step, drive, last_ms)) > step_ms

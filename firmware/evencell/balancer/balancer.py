@@ -20,6 +20,9 @@ _COOLED_DC = const(30)  # which raises it by a tenth
 _WARNING_PCT = const(102)  # the over-current warning, as a share of the limit that we keep to
 _CURRENT_DOUBT = 0.1  # of a stage's largest current: how far any cell's may be from the expected
 _UNLIKE_CELL = 1.2  # an ordinary cell's resistance, over its file's
+# 1 % of a cell. Balancing leaves the pack's voltage as it is, so nothing else would show that the
+# readings have frozen. A very quiet monitor is no fault, and so only the balancer waits.
+_UNSEEN_MAS_PER_MAH = const(36)
 _WORST_CELL = 1.5  # a cell's resistance, over the highest that we have learned
 
 # A drive is kept while nothing that it was worked out from has moved by more than its noise.
@@ -125,7 +128,7 @@ class Balancer:
         if 0 < self._pulse_ms <= elapsed_ms:
             self.hold(self.hold_ms)  # forget what the pulse wanted
         self._pulse_ms = max(0, self._pulse_ms - elapsed_ms)
-        self._barred = barred = barred | self._doubts()
+        self._barred = barred = barred | self._doubts(elapsed_ms)
         allowed = self._estimator.ready and self._settings.values["balancing"] and not self.hold_ms
         may_decide, self._due = allowed and self._readings.fresh, None
         soc_pct = None
@@ -246,9 +249,15 @@ class Balancer:
                 else:
                     add_to(expected_ma, [stage.cell_ma[unit] for unit in stage.unit_of])
 
-    def _doubts(self) -> int:
-        """What is barred because only a calibration says that it is safe, or a sign is unsure."""
-        readings = self._readings
+    def _doubts(self, elapsed_ms: int) -> int:
+        """What is barred because only a calibration says that it is safe, or a sensor is unsure."""
+        readings, expected_ma = self._readings, self.expected_ma
+        if readings.unseen_mas > self._cell.capacity_mah * _UNSEEN_MAS_PER_MAH:
+            if expected_ma:
+                self._events.add("frozen", "warning")
+            return DRAW | FEED
+        if expected_ma:
+            readings.unseen_mas += max(max(expected_ma), -min(expected_ma)) * elapsed_ms // 1000
         high = readings.top_mv > max(readings.high_mv, self._over.trip)
         low = readings.bottom_mv < min(readings.low_mv, -self._under.trip)
         return FEED * high | DRAW * (low or readings.sign_in_doubt)

@@ -279,7 +279,7 @@ def default_rules(config: Json) -> list[Rule]:
         ),
         Rule(
             "frozen",
-            means="cell readings stand still while the pack voltage moves",
+            means="cell readings stand still while the pack changes",
             measure=lambda readings: readings.frozen_mv,
             unit="mv",
             levels=_doubt(pack_mv * _FROZEN_PPM // 1000000),

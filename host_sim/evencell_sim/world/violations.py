@@ -55,6 +55,11 @@ class Violations:
         """Whether a breach that has not yet been recorded is being timed."""
         return any(key[:2] not in self._judged for key in self._breached)
 
+    @property
+    def is_urgent(self) -> bool:
+        """Whether one of those may last so briefly that the firmware needs its every tick."""
+        return any(key[1] <= _SLOW_S and key[:2] not in self._judged for key in self._breached)
+
     def add(self, time_s: float, name: str, cell: int | None, detail: str) -> None:
         """`cell` counts from 0. Only the first of each kind on each cell is kept."""
         number = None if cell is None else cell + 1

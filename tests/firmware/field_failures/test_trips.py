@@ -79,6 +79,14 @@ def test_a_monitor_that_freezes_while_charging_ends_the_charge(kind, most_s):
     assert result.steps[0]["ended_by"] == "bms" and result.duration_s <= 60 + most_s
 
 
+@pytest.mark.parametrize("for_s", [1800, 9000])
+def test_a_balancer_waits_while_the_readings_of_a_resting_pack_are_frozen(for_s):
+    keys = {"pack": {"soc_pct": [85] + [97] * 5}, "step_s": 10}
+    result = faulty("frozen-readings", ["Rest for 2 hours"], "half-bridge", keys, for_s=for_s)
+    assert names(result, "warning") == ["frozen"] and result.violations == []
+    assert (result.spread_pct < 2) == (for_s == 1800)  # it goes on once they move again
+
+
 @pytest.mark.parametrize("cause", ["reset", "soft reset"])
 @pytest.mark.parametrize("readings", [{}, {"link_mv": 0}, {"cell_dc": [-50] * 4}])
 def test_every_restart_precharges(cause, readings):

@@ -39,6 +39,9 @@ HARD_CASES = {
     50163: "a charge that takes a deeply frozen cell past any plausible voltage",
     50663: "a dead channel of a converter that cannot leave it out",
     60201: "a sound channel whose cell is far fuller than a nearly empty pack's mean",
+    80934: "a balancer that goes on feeding a cell whose reading has frozen",
+    81269: "a surge of charge through a reversed shunt, which takes several ticks to tell",
+    81675: "a sag so deep that its first reading is implausible",
 }
 
 
