@@ -105,9 +105,8 @@ class Run:
             if ended_by or time_ms >= end_ms:
                 break
             before_v = world.volts
-            self._advance(demand_a, step_ms)
+            charge_as += self._advance(demand_a, step_ms) * step_ms / 1000
             time_ms += step_ms
-            charge_as += world.pack_a * step_ms / 1000
             if self._recorder.observe(step_ms / 1000) and self.progress:
                 self.progress(len(self.result.steps), time_ms / 1000)
             step_ms = pace.next_ms(step, self.drive, before_v, step_ms, self._steady_ms)
@@ -135,9 +134,11 @@ class Run:
         self.world.offered_a = max(0.0, self._wished_a)
         return demand_a
 
-    def _advance(self, demand_a: float, step_ms: int) -> None:
+    def _advance(self, demand_a: float, step_ms: int) -> float:
+        """Returns the current that flowed."""
         world, switches = self.world, (self.drive.charge_on, self.drive.discharge_on)
         self._step_world(demand_a, step_ms / 1000)
+        pack_a = world.pack_a
         self.outages.watch(self.drive, self._wished_a, step_ms / 1000)
         if world.offered_a:
             self._wake()
@@ -145,6 +146,7 @@ class Run:
         self._steady_ms += step_ms
         if switches != (self.drive.charge_on, self.drive.discharge_on):
             self._steady_ms = 0
+        return pack_a
 
     def _step_world(self, demand_a: float, step_s: float) -> None:
         world, target = self.world, self.target
@@ -201,7 +203,8 @@ class Run:
     def _restart(self) -> None:
         self.target.reset()
         self._event_count = 0
-        self.world.link_share /= 2  # the switches were open while it booted
+        # The switches were open while it booted.
+        self.world.link_share, self.world.pack_a = self.world.link_share / 2, 0.0
 
     def _tick(self, elapsed_ms: int) -> None:
         self._inject_faults()

@@ -42,6 +42,7 @@ HARD_CASES = {
     80934: "a balancer that goes on feeding a cell whose reading has frozen",
     81269: "a surge of charge through a reversed shunt, which takes several ticks to tell",
     81675: "a sag so deep that its first reading is implausible",
+    108068: "a reset within a pulse of a deep cell's trickle",
 }
 
 
