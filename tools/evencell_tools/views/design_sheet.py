@@ -209,7 +209,7 @@ def design_sheet(board: Board, cell: CellType) -> dict[str, dict[str, str]]:
         )
     pack_wh = board.cells * cell.capacity_ah * cell.ocv_v[len(cell.ocv_v) // 2]
     needed = f"{rating_w(pack_wh):.1f} W of balancing, to move that much of its {pack_wh:.0f} Wh"
-    sheet["What the pack needs"] = {"10 % in 4 hours": needed}
+    sheet["For comparison: what a very uneven pack would need"] = {"10 % in 4 hours": needed}
     if board.supply_w:
         means = f"{'its' if 'supply_off' in board.upkeep else 'no'} supply_off pin"
         means = "its monitor's shutdown" if board.has_front_end else means

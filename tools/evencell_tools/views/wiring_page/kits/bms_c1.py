@@ -20,6 +20,7 @@ _THERMISTOR_PINS = {"TS1": 13, "TS3": 14}  # of J1; the chip's other two are joi
 PREDISCHARGE_OHM = 40  # R63
 _PREDISCHARGE_MF = 5  # the load that its schematic allows
 _STANDING_OHM = 4 * PREDISCHARGE_OHM  # such a load settles at 80 %, and the firmware asks for 70
+_CHARGING_TAUS = 4  # the chip closes the switch after 3.2, and a capacitor may be a fifth larger
 _GIVE_UP_S = 1  # on a short: the firmware's first look, and the chip's lag before it
 _LAG_S = 0.5  # that the firmware allows the chip, on top of `precharge_ms`
 
@@ -102,6 +103,9 @@ def _notes(subject: Subject) -> str:
         ),
         "The chip's REG18 enables J2's 3.3 V, which is laid out for 1 A. So that is off while the chip "
         "is shut down, until button S1 wakes it. USB cannot power the C1",
+        "Its four terminals take M5 lugs and cables of up to 35 mm2. Tighten them to 2.2 Nm",
+        ("The step-up converter is fed from J2 pin 3, and gives the CAN transceiver its 5 V")
+        * bool(board.file.can),
         "Add no I2C pull-ups: the board has 2.2 kohm on each line",
         "J2's ground is BAT-. Joining it to PACK- as well would short the shunt",
         "The diode keeps USB's 5 V off the C1's 3.3 V. Do not leave it out" * controller.takes_3v3,
@@ -156,8 +160,11 @@ def _predischarge(subject: Subject) -> Section:
         f"to {longest_s:g} s at a time, without end",
         "So measure the load for a short before you join it"
         + ", and set `latch_trips = 1` under `[settings]`, for a single try" * (tries > 1),
-        f"To survive a short, replace R63 with a wirewound {PREDISCHARGE_OHM} ohm off the board, rated "
-        f"for {at_least(short_w * longest_s)} J in {longest_s:g} s. "
+        f"For a larger load, or to survive a short, replace R63 with a wirewound {PREDISCHARGE_OHM} ohm "
+        f"off the board, rated for {at_least(short_w * longest_s)} J in {longest_s:g} s. "
+        "The load may then have "
+        f"{at_most(values['precharge_ms'] / (_CHARGING_TAUS * PREDISCHARGE_OHM))} mF, and more in "
+        "proportion to `precharge_ms`. "
         + unconfirmed(
             "that its switch Q12, which is allowed 1.5 A at peak and 0.5 A for long, then survives too"
         ),
@@ -166,16 +173,14 @@ def _predischarge(subject: Subject) -> Section:
 
 
 def _parts(subject: Subject) -> list[Part]:
-    step_up = Part(
-        int(not subject.controller.takes_3v3),
-        "Step-up converter",
-        "3.3 V to 5 V",
-        "0.3 A out",
-        "5 %",
-    )
+    needs_5_v = not subject.controller.takes_3v3 or bool(subject.board.file.can)
+    step_up = Part(int(needs_5_v), "Step-up converter", "3.3 V to 5 V", "0.5 A out", "5 %")
     return [
-        Part(1, "Libre Solar BMS C1, with its heat sink", "v0.4", f"{_MOST_V} V"),
-        Part(1, "Plug for J1, with crimped wires", "Micro-Fit 2 x 12, Wurth 662024113322"),
+        Part(1, "Libre Solar BMS C1, assembled", "v0.4", f"{_MOST_V} V"),
+        Part(1, "Heat sink, with a thermal pad", "Fischer SK553; Bergquist GAP PAD A2000, 0.5 mm"),
+        Part(4, "Stainless nut and washer for a terminal", "M5"),
+        Part(1, "Plug for J1", "Micro-Fit 2 x 12, Wurth 662024113322"),
+        Part(23, "Wire for J1, with a ring lug if it goes to a cell", "Wurth WR-MPC3, pre-crimped"),
         Part(1, "Plug for J2, with wires", "JST PH, 4 pins"),
         Part(
             2,
@@ -192,8 +197,10 @@ def _parts(subject: Subject) -> list[Part]:
 def sections(subject: Subject) -> list[Section]:
     opening = (
         "This open design has the monitor, the shunt, the switches, the precharge and a supply on one "
-        "board. No seller was found, so order it from the files of LibreSolar/bms-c1. The parts list "
-        "and the drawing are for this board, at version 0.4.2."
+        "board. No seller was found, so have a board house make and assemble it. Its files are at "
+        "<https://github.com/LibreSolar/bms-c1>: send `kicad/bms-c1.kicad_pcb` and the parts in "
+        "`build/bms-c1_bom.csv`. The heat sink's drawing is in `housing/`. The parts list and the "
+        "drawing here are for this board, at version 0.4.2."
     )
     wires = [subject.wire("scl", "J2 pin 1, SCL"), subject.wire("sda", "J2 pin 2, SDA")]
     kit = Section(

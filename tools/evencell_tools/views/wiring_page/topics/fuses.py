@@ -26,13 +26,16 @@ def sections(subject: Subject) -> list[Section]:
     breaks = f"breaks {at_least(_short_circuit_a(subject) / 1000)} kA"
     parts = [
         Part(1, "Main fuse", main_fuse(subject), f"{volts}, {breaks}"),
-        Part(2, "Main cable, with lugs", "", f"{main_fuse(subject)}, {volts}"),
+        Part(5, "Main cable, with lugs", "", f"{main_fuse(subject)}, {volts}"),
         Part(board.cells + board.monitors, name, size, volts),
     ]
     notes = bullets(
         f"The main fuse goes at the pack's positive end. It must carry {figure(subject.peak_a)} A for "
         "10 s. It must also be able to break the current of a short, which the parts list works out "
         "from the least resistance in the cell file",
+        "The five main cables run from the pack to the fuse, from the fuse to the board, from the "
+        "pack's negative end to the board, and two to the load. Every fuse needs a holder of its own "
+        "rating",
         f"Choose main cables that are rated for at least the fuse's {main_fuse(subject)} where they "
         "will lie. Their maker's table or your wiring code gives the size",
         "Every tap wire has its fuse at the cell, since a thin wire can be shorted anywhere along it",
