@@ -92,6 +92,7 @@ class Run:
             self._wake()
         while True:
             steady_ms = max(1, round(1000 * min(habits.steady_for_s(time_ms / 1000), 1e6)))
+            step_ms = pace.tick_ms if self.target.is_settling else step_ms
             step_ms = min(step_ms, steady_ms, end_ms - time_ms)
             demand_a = self._demand_a(load, habits, time_ms, step_ms)
             if step_ms > pace.tick_ms and pace.turns(self.drive, demand_a):
@@ -110,7 +111,6 @@ class Run:
             if self._recorder.observe(step_ms / 1000) and self.progress:
                 self.progress(len(self.result.steps), time_ms / 1000)
             step_ms = pace.next_ms(step, self.drive, before_v, step_ms, self._steady_ms)
-            step_ms = pace.tick_ms if self.target.is_settling else step_ms
         self.result.steps.append(
             {
                 "text": step.text,

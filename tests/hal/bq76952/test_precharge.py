@@ -1,8 +1,11 @@
 """The BQ76952 times the precharge itself, and must never close on an empty load."""
 
+from contextlib import closing
+
 import pytest
 
-from evencell_sim import simulate
+from evencell_sim import load_scenario, simulate
+from evencell_sim.targets.drivers import DriversTarget
 from hal.bq76952.front_end import BQ, closed, events
 from hal.variants import variant
 
@@ -36,6 +39,25 @@ def test_a_large_capacitor_and_a_standing_load_are_both_started(tmp_path, load, 
     steps = ["Rest for 3 s", "Discharge at 5 A for 3 s"]
     result = simulate({"board": path, "steps": steps, "load": load}, target="drivers")
     assert not result.violations and not result.trips and result.steps[1]["ended_by"] == "time"
+
+
+def test_a_new_step_of_the_scenario_does_not_leap_over_the_chips_closing():
+    waits_ms = []
+
+    class Watched(DriversTarget):
+        def tick(self, sample, elapsed_ms):
+            waits_ms.extend([elapsed_ms] * self.is_settling)
+            return super().tick(sample, elapsed_ms)
+
+    keys = {
+        "board": BQ,
+        "steps": ["Rest for 0.3 s"] * 10,
+        "fault": [{"kind": "reset", "at_s": 0.2}],
+    }
+    scenario = load_scenario(keys)
+    with closing((target := Watched(scenario)).board):
+        simulate(scenario, target=target)
+    assert set(waits_ms) == {100}
 
 
 @pytest.mark.parametrize("link_share", [0, 0.4])
