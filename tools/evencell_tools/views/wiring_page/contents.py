@@ -12,6 +12,7 @@ from evencell_tools.views.wiring_page.topics import (
     balancer,
     can,
     fuses,
+    joining,
     ltc6811,
     optional_pins,
     precharge,
@@ -55,5 +56,6 @@ def contents(subject: Subject) -> list[Section]:
         records.sections,
         optional_pins.sections,
         safeguards.sections,
+        joining.sections,
     )
     return [section for topic in topics for section in topic(subject)]

@@ -92,7 +92,7 @@ def _parts(subject: Subject, sections: list[Section]) -> list[str]:
         "## Parts",
         paragraph(
             "A rating is the least that will do. Ratings and tolerances are this page's advice, "
-            "worked out from the board file and its cell."
+            "worked out from the board file and its cell. Order a holder with each fuse."
         ),
         table(("Quantity", "Part", "Value", "Rating", "Tolerance"), rows),
     ]

@@ -150,10 +150,12 @@ def _predischarge(subject: Subject) -> Section:
     retries = f"It tries again every {RETRY_S} s, and latches at try {tries}"
     notes = bullets(
         f"The C1 precharges through R63, of {PREDISCHARGE_OHM} ohm, across the discharge switch alone. "
-        "An open charge switch therefore blocks that path too",
+        "An open charge switch keeps a charger from feeding the cells through it, and its body diode "
+        "still lets the load be precharged",
         f"The load may have up to {_PREDISCHARGE_MF} mF. While it is precharged, it may draw "
         f"{at_most(subject.nominal_v**2 / _STANDING_OHM)} W at {figure(subject.nominal_v)} V, as a "
-        f"resistor of {_STANDING_OHM} ohm would",
+        f"resistor of {_STANDING_OHM} ohm would. An inverter that starts sooner and draws more can keep "
+        "the pack off after every trip, until it is switched off for the next try",
         "**A shorted load can burn R63.** The C1's schematic allows under 100 ms into a short. The "
         f"firmware takes up to about {_GIVE_UP_S} s to give up, at {at_least(short_w)} W. "
         f"{retries if tries > 1 else 'It then latches'}. A load that is only too large is tried for up "
@@ -166,10 +168,19 @@ def _predischarge(subject: Subject) -> Section:
         f"{at_most(values['precharge_ms'] / (_CHARGING_TAUS * PREDISCHARGE_OHM))} mF, and more in "
         "proportion to `precharge_ms`. "
         + unconfirmed(
-            "that its switch Q12, which is allowed 1.5 A at peak and 0.5 A for long, then survives too"
+            "that its switch Q12, which is allowed 1.5 A at peak and 0.5 A for long, then survives too. "
+            "So put a thermal fuse on the new resistor, in series with it. If you cannot risk Q12, "
+            "choose a board whose precharge you build yourself, such as `pico-home-16s`"
         ),
     )
-    return Section("Precharge", [notes])
+    larger = Part(
+        1,
+        f"Resistor in place of R63, with a thermal fuse, only for a load over {_PREDISCHARGE_MF} mF",
+        f"{PREDISCHARGE_OHM} ohm, wirewound",
+        f"{at_least(short_w)} W",
+        "5 %",
+    )
+    return Section("Precharge", [notes], [larger])
 
 
 def _parts(subject: Subject) -> list[Part]:

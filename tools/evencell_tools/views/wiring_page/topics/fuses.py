@@ -34,8 +34,7 @@ def sections(subject: Subject) -> list[Section]:
         "10 s. It must also be able to break the current of a short, which the parts list works out "
         "from the least resistance in the cell file",
         "The five main cables run from the pack to the fuse, from the fuse to the board, from the "
-        "pack's negative end to the board, and two to the load. Every fuse needs a holder of its own "
-        "rating",
+        "pack's negative end to the board, and two to the load",
         f"Choose main cables that are rated for at least the fuse's {main_fuse(subject)} where they "
         "will lie. Their maker's table or your wiring code gives the size",
         "Every tap wire has its fuse at the cell, since a thin wire can be shorted anywhere along it",
