@@ -152,7 +152,8 @@ def _predischarge(subject: Subject) -> Section:
         f"The C1 precharges through R63, of {PREDISCHARGE_OHM} ohm, across the discharge switch alone. "
         "An open charge switch keeps a charger from feeding the cells through it, and its body diode "
         "still lets the load be precharged",
-        f"The load may have up to {_PREDISCHARGE_MF} mF. While it is precharged, it may draw "
+        f"With their tolerance, the load's capacitors may have up to {_PREDISCHARGE_MF} mF. "
+        "While it is precharged, it may draw "
         f"{at_most(subject.nominal_v**2 / _STANDING_OHM)} W at {figure(subject.nominal_v)} V, as a "
         f"resistor of {_STANDING_OHM} ohm would. An inverter that starts sooner and draws more can keep "
         "the pack off after every trip, until it is switched off for the next try",
@@ -210,8 +211,9 @@ def sections(subject: Subject) -> list[Section]:
         "This open design has the monitor, the shunt, the switches, the precharge and a supply on one "
         "board. No seller was found, so have a board house make and assemble it. Its files are at "
         "<https://github.com/LibreSolar/bms-c1>: send `kicad/bms-c1.kicad_pcb` and the parts in "
-        "`build/bms-c1_bom.csv`. The heat sink's drawing is in `housing/`. The parts list and the "
-        "drawing here are for this board, at version 0.4.2."
+        "`build/bms-c1_bom.csv`. It needs four layers of 70 um copper, and a BQ76952PFBR with no "
+        "substitute. The heat sink's drawing and screws are in `housing/`. This page is for revision "
+        "0.4.2, which the title block of those files should name."
     )
     wires = [subject.wire("scl", "J2 pin 1, SCL"), subject.wire("sda", "J2 pin 2, SDA")]
     kit = Section(

@@ -7,6 +7,7 @@ from evencell_tools.views.wiring_page.subject import Subject
 from evencell_tools.views.wiring_page.values import at_least, at_most, figure
 
 _CHAIN_A = 0.03  # through resistors that stand in for cells: far more than a monitor's inputs draw
+_TEST_OHM = 10_000  # draws far more than an open switch leaks
 
 
 def _chain(subject: Subject) -> Part:
@@ -22,7 +23,8 @@ def _to_the_cells(subject: Subject) -> str:
     return steps(
         "Make every small connection on this page, such as the microcontroller's and any CAN cable",
         "With the tap wires unplugged from the board, measure their plug: each tap must be one cell "
-        "above the last",
+        "above the last. A supply wire must be at its end of the pack, and no thermistor's wire may "
+        "reach a cell. Find pin 1 by the marks on the plug and on the board",
         "Join the pack's negative end, and then the taps from tap 0 upward" * (not has_front_end),
         (
             "Plug in the taps, and then join BAT-. **A C1's BAT+ terminal is live from now on**, even "
@@ -34,22 +36,28 @@ def _to_the_cells(subject: Subject) -> str:
         "Run `evencell flash --board BOARD --cell CELL` with your own files. **The limits come from "
         f"the cell file**: this page's trips at {figure(subject.cell.max_v)} V a cell, which may be "
         "more than your datasheet allows",
+        "The load's terminals can be live whenever the firmware runs, so fit no cables to them yet. "
         "Run `evencell selftest`"
-        + ", whose check of CAN fails until the inverter is on" * bool(subject.board.file.can),
+        + ", whose check of CAN fails until the inverter is on"
+        * bool(subject.board.file.can),
     )
 
 
 def _to_the_load(subject: Subject) -> str:
     return steps(
         "Calibrate, as the manual's page on boards says, while no current can flow",
-        "Open the pack's switches with `evencell config --maintenance`. Across a resistor of 10 kohm, "
-        "the load's terminals must now fall to under a volt. If not, a switch has failed",
-        "Switch the load or the inverter off, take off its mains and solar inputs, and join it. "
-        "**Joining a load to closed switches skips the precharge, and can weld them**",
-        "Start the board with the command that `--maintenance` printed. It now precharges the load",
-        "Switch the load on once `evencell monitor` shows the discharge switch closed",
-        f"Set the charger to {at_most(subject.full_v, 3)} V or less before it charges, and run "
-        "`evencell selftest` again",
+        "Open the pack's switches with `evencell config --maintenance`. They stay open, even through "
+        "a reset, until you start the board again. Across the test resistor, the load's terminals "
+        "must now fall to under a volt. If not, the discharge or the precharge switch has failed",
+        "Turn the load or the inverter off by its own control, and take off its mains and solar "
+        "inputs. Measure it for a short, join it, and close any breaker in its battery cables. "
+        "**Joining a load or closing its breaker on closed switches skips the precharge, and can "
+        "weld them**: always open them first",
+        "Start the board with `mpremote rm maintenance + reset`. It now precharges the load",
+        "Turn the load on once `evencell monitor` shows the discharge switch closed",
+        "Set the inverter's protocol, as the section on CAN says" * bool(subject.board.file.can),
+        f"Set the charger to {at_most(subject.full_v, 3)} V or less, and run `evencell selftest` again. "
+        "Give the charger its mains and solar inputs only once that passes",
     )
 
 
@@ -70,4 +78,10 @@ def sections(subject: Subject) -> list[Section]:
         _to_the_load(subject),
         paragraph(parting),
     ]
-    return [Section("The order of joining", blocks, [_chain(subject)])]
+    test_w = at_least(2 * subject.highest_v**2 / _TEST_OHM)
+    parts = [
+        Part(1, "Bench supply, for the first try", f"{figure(subject.nominal_v)} V", "0.2 A limit"),
+        _chain(subject),
+        Part(1, "Test resistor, for the switches", f"{_TEST_OHM // 1000} kohm", f"{test_w} W"),
+    ]
+    return [Section("The order of joining", blocks, parts)]

@@ -4,6 +4,7 @@ from evencell_sim.files.balancer import Part
 from evencell_tools.views.wiring_page.markdown import bullets
 from evencell_tools.views.wiring_page.section import Section
 from evencell_tools.views.wiring_page.subject import Subject
+from evencell_tools.views.wiring_page.values import at_most
 
 _TOUCHABLE_V = 60  # the usual limit for a DC voltage that may be touched
 
@@ -11,6 +12,7 @@ _TOUCHABLE_V = 60  # the usual limit for a DC voltage that may be touched
 def sections(subject: Subject) -> list[Section]:
     board = subject.board
     switches = any(channel.freq_hz for channel in board.channels)
+    relay_v = at_most(subject.highest_v, 3)
     safeguards = bullets(
         "Every fuse and pull-down above",
         (
@@ -18,8 +20,10 @@ def sections(subject: Subject) -> list[Section]:
             f"{board.file.tick_ms} ms; a winding saturates in microseconds"
         )
         * switches,
-        "A second, independent over-voltage cut-off for the charger, such as a voltage relay that "
-        "opens its supply. At the least, set the charger's own voltage limit as well",
+        "A second, independent over-voltage cut-off for the charger, such as a voltage relay. It "
+        f"senses the pack on the cells' side of the switches, and opens at {relay_v} V. It must break "
+        "each of the charger's sources, such as mains and solar, through a contact or a contactor "
+        "that is rated for that source. At the least, set the charger's own voltage limit as well",
         "Isolated USB whenever a computer is attached to a pack that has any other connection",
     )
     shock = f"This pack reaches {subject.full_v:.0f} V, which can kill. Enclose it, and build it in parts"
@@ -28,7 +32,7 @@ def sections(subject: Subject) -> list[Section]:
             "Protection that firmware cannot replace",
             [safeguards],
             [
-                Part(1, "Voltage relay, or another second cut-off for the charger", ""),
+                Part(1, "Voltage relay for the charger", f"opens at {relay_v} V DC", "", "1 %"),
                 Part(1, "USB isolator, for use with a computer", "full speed, 12 Mbit/s"),
             ],
             warnings=[shock] * (subject.full_v > _TOUCHABLE_V),
