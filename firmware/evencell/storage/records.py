@@ -143,9 +143,10 @@ class Record:
 
     def save(self, content: Json, consume: bool = False) -> None:
         """With `consume`, the content is emptied: a pyboard cannot hold it, its text and the line."""
-        text = json.dumps(content, separators=(",", ":")).encode()
+        text: Any = json.dumps(content, separators=(",", ":"))
         if consume:
             content.clear()
+        text = text.encode()
         sequence = str(self._sequence + 1).encode()
         head = f"EVS {FORMAT} {self._sequence + 1} {crc32(text, crc32(sequence)):08x} "
         self._files.write(self._name + "_" + "ab"[self._sequence % 2], head.encode() + text)

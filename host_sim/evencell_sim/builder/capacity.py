@@ -26,7 +26,7 @@ _FEW_CELLS, _PACKED_CELL_BYTES = 16, 700  # with more cells, the firmware packs 
 _ADVICE_BYTES = 1200  # what a bench run frees if it goes without the advice
 _ADVICE_OBJECT_BYTES = 350  # its two classes and their objects, for a program that has none
 _MEMORY_CHIP_BYTES = 1500  # and what it frees of a memory chip's code
-_WORKING_BYTES = 7400  # for garbage, replies and records, with 4 kB left in one piece
+_WORKING_BYTES = 7800  # for garbage, replies and records, with 4 kB left in one piece on every run
 
 # Plain modules leave more holes as they load: measured on the emulated Nucleo, whose tests check it.
 _SCATTERED_BYTES = 8500
