@@ -137,3 +137,13 @@ def test_a_chargers_limit_is_never_rounded_up(name):
     full_v = round(board.cells * board.default_cell().full_v, 6)
     limits = re.findall(r"Set the charger to ([\d.]+) V or less", prose(stored(name)))
     assert limits and all(0.99 * full_v < float(limit) <= full_v for limit in limits)
+
+
+def test_the_chargers_relay_has_fuses_for_the_packs_voltage_and_is_fitted_before_any_charge():
+    page = stored(C1)
+    count, _, rating, _ = part(page, "Fuse in that relay's sense wire")
+    assert int(count) == 2 and numbers(rating)[0] >= 16 * 3.8
+    words = prose(page)
+    assert words.index("Fit the charger's voltage relay") < words.index(
+        "Give the charger its mains"
+    )

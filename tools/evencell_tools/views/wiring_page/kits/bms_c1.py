@@ -113,12 +113,12 @@ def _notes(subject: Subject) -> str:
         *controller.notes,
         "The wires to J1 pins 3 and 12 lie in parallel with the main cables, so they need their fuses",
         (
-            f"It is for {_MOST_V} V, and the firmware trips only at {figure(subject.highest_v)} V. Set the "
+            f"It is for {_MOST_V} V, and the cell file allows up to {figure(subject.highest_v)} V. Set the "
             f"charger to {at_most(subject.full_v, 3)} V or less"
         )
         * (subject.full_v <= _MOST_V < subject.highest_v),
         f"It carries 70 to {_MOST_A} A, as its heat sink allows. evencell does not read its thermistors "
-        "on the MOSFETs and the shunt",
+        "on the MOSFETs and the shunt, so keep `max_current_a` at 70 unless you have measured their heat",
     )
 
 

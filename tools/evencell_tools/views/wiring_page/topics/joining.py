@@ -21,7 +21,10 @@ def _chain(subject: Subject) -> Part:
 def _to_the_cells(subject: Subject) -> str:
     has_front_end = subject.board.has_front_end
     return steps(
-        "Make every small connection on this page, such as the microcontroller's and any CAN cable",
+        "Mount any heat sink, and make every small connection on this page, such as the "
+        "microcontroller's and any CAN cable",
+        "Finish the tap wires and their plug away from the cells. Fit them with their fuses out, and "
+        "then put the fuses in",
         "With the tap wires unplugged from the board, measure their plug: each tap must be one cell "
         "above the last. A supply wire must be at its end of the pack, and no thermistor's wire may "
         "reach a cell. Find pin 1 by the marks on the plug and on the board",
@@ -50,14 +53,18 @@ def _to_the_load(subject: Subject) -> str:
         "a reset, until you start the board again. Across the test resistor, the load's terminals "
         "must now fall to under a volt. If not, the discharge or the precharge switch has failed",
         "Turn the load or the inverter off by its own control, and take off its mains and solar "
-        "inputs. Measure it for a short, join it, and close any breaker in its battery cables. "
+        "inputs. Check its polarity, and measure it for a short: its resistance must rise as the meter "
+        "charges its capacitors. Join it, and close any breaker in its battery cables. "
         "**Joining a load or closing its breaker on closed switches skips the precharge, and can "
         "weld them**: always open them first",
         "Start the board with `mpremote rm maintenance + reset`. It now precharges the load",
         "Turn the load on once `evencell monitor` shows the discharge switch closed",
         "Set the inverter's protocol, as the section on CAN says" * bool(subject.board.file.can),
+        "Fit the charger's voltage relay. Before its sense wires go to the pack, check on a supply that "
+        "it opens every source at its voltage",
         f"Set the charger to {at_most(subject.full_v, 3)} V or less, and run `evencell selftest` again. "
         "Give the charger its mains and solar inputs only once that passes",
+        "Turn the balancer on with `evencell config balancing=true`",
     )
 
 
