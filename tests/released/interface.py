@@ -21,7 +21,7 @@ def arguments(function):
     """Their names, after a mark of their kind; "=" follows one that is optional."""
     try:
         parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         return None
     return [
         MARKS.get(p.kind.name, "") + p.name + "=" * (p.default is not p.empty) for p in parameters
@@ -92,7 +92,7 @@ def breaks(released):
             value = importlib.import_module(module)
             for part in path.split("."):
                 value = getattr(value, part)
-        except (ImportError, AttributeError):
+        except ImportError, AttributeError:
             yield f"{place} is gone"
             continue
         if not takes(old, arguments(value)):

@@ -64,7 +64,7 @@ def run(arguments: list[str]) -> int:
     """Exit status: 0 done, 1 a violation or a failed check, 2 bad input, 130 interrupted."""
     try:
         return int(cli.main(arguments or ["--help"], "evencell", standalone_mode=False) or 0)
-    except (click.Abort, KeyboardInterrupt):
+    except click.Abort, KeyboardInterrupt:
         status, message = 130, "interrupted"
     except click.ClickException as error:
         status, message = 2, error.format_message()

@@ -20,13 +20,13 @@ _PATH_KEYS = ("board", "cell", "policy", "circuit", "converter")
 class Scenario(Inputs):
     firmware: Firmware
 
-    def on_board(self, board: str, pack: dict[str, Any]) -> "Scenario":
+    def on_board(self, board: str, pack: dict[str, Any]) -> Scenario:
         """This pack and these steps on another board, set to the same number of cells."""
         data = self.file.model_dump(exclude_unset=True, exclude={"balancer", "pins"})
         changes = {"board": board, "cells": self.board.cells, "policy": "none", "pack": pack}
         return _build(_merge(data, changes), self.name, self.folder)
 
-    def changed(self, **changes: Any) -> "Scenario":
+    def changed(self, **changes: Any) -> Scenario:
         """A copy with some keys replaced. Tables are merged key by key."""
         data = self.file.model_dump(exclude_unset=True)
         with naming(self.name):

@@ -39,7 +39,7 @@ def board_texts(firmware: Firmware | None = None) -> dict[str, str]:
         try:
             with tokenize.open(path) as file:  # as Python reads it, with any declared encoding
                 texts[name] = file.read()
-        except (UnicodeDecodeError, SyntaxError):
+        except UnicodeDecodeError, SyntaxError:
             raise InputError(f"{path}: a board needs this file in UTF-8; save it so") from None
         if "/" not in name:
             check_imports(kind_of(name), texts[name])

@@ -200,7 +200,7 @@ class Board:
         with naming(f"{self.path}: cell"):
             return load_cell(self.file.cell, nominal_ah or self.file.nominal_ah, self.path.parent)
 
-    def with_balancer(self, changes: dict[str, Any], cells: int | None = None) -> "Board":
+    def with_balancer(self, changes: dict[str, Any], cells: int | None = None) -> Board:
         """This board with keys of `[balancer]` replaced, after scaling it for `cells` if given."""
         cells, first = cells or self.cells, self.stages[0]
         keeps_size = self.file.group_cells or cells == self.cells
@@ -209,7 +209,7 @@ class Board:
         file = self.file.model_copy(update=update)
         return Board(self.name, self.path, file, _stages(file, self.path.parent))
 
-    def with_pins(self, changes: dict[str, Any]) -> "Board":
+    def with_pins(self, changes: dict[str, Any]) -> Board:
         if not changes:
             return self
         pins = validate(PinTable, self.file.pins.model_dump() | changes, "pins")

@@ -32,6 +32,6 @@ def find(kind: str, name: str | Path, folder: Path | None = None) -> Path:
         for candidate in (path, path / f"{kind}.toml"):
             if candidate.is_file():
                 return candidate
-    except (OSError, RuntimeError):  # a name that no file could have
+    except OSError, RuntimeError:  # a name that no file could have
         pass
     raise InputError(f"no {kind} or file named {str(name)[:200]!r}; {suggest(str(name), names)}")

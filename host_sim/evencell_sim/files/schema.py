@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
@@ -67,9 +67,6 @@ class Versioned(Model):
         return version
 
 
-M = TypeVar("M", bound=BaseModel)
-
-
 def read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
@@ -99,7 +96,7 @@ def read_kind(kind: str, path: Path) -> dict[str, Any]:
     return data
 
 
-def validate(model: type[M], data: Any, prefix: str = "") -> M:
+def validate[M: BaseModel](model: type[M], data: Any, prefix: str = "") -> M:
     try:
         return model.model_validate(data)
     except ValidationError as failure:

@@ -31,7 +31,7 @@ class Step:
     until_balanced: bool = False
     log: str = ""
     # A rest or a log may go either way, so each of its limits counts. Here is one step for each.
-    ends: tuple["Step", ...] = ()
+    ends: tuple[Step, ...] = ()
 
 
 def _quantity(text: str, cell: CellType) -> tuple[str, float]:

@@ -40,7 +40,7 @@ class Test:
     soc_ref: Array | None
 
     @classmethod
-    def of(cls, path: Path, log: Log) -> "Test":
+    def of(cls, path: Path, log: Log) -> Test:
         good = np.isfinite(log.current_a) & np.isfinite(log.cell_v).any(axis=1)
         if good.sum() < _LEAST_ROWS:
             raise InputError(

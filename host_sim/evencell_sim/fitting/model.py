@@ -65,7 +65,7 @@ class Rows:
     states: Array  # of hysteresis: rows by the rates that are tried
     volts: Array
 
-    def __getitem__(self, index: slice | Index) -> "Rows":
+    def __getitem__(self, index: slice | Index) -> Rows:
         return Rows(*(values[index] for values in vars(self).values()))
 
     def __len__(self) -> int:

@@ -4,17 +4,13 @@ import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from multiprocessing import get_context
-from typing import TypeVar
-
-Job = TypeVar("Job")
-Answer = TypeVar("Answer")
 
 
-def in_parallel(
+def in_parallel[Job, Answer](
     work: Callable[[Job], Answer], jobs: Sequence[Job], workers: int | None = None
 ) -> Iterator[Answer]:
     """Answers come in the order of the jobs. Leaving the loop ends the workers at once."""
-    workers = min(workers or os.cpu_count() or 1, len(jobs))
+    workers = min(workers or os.process_cpu_count() or 1, len(jobs))
     if workers <= 1:
         yield from map(work, jobs)
         return

@@ -75,7 +75,7 @@ class Journal:
                 entry = json.loads(line)
                 if (entry["format"], entry["inputs"]) == (JOURNAL_FORMAT, self._inputs):
                     self.done[json.dumps(entry["case"])] = entry["figures"]
-            except (ValueError, KeyError, TypeError):
+            except ValueError, KeyError, TypeError:
                 continue
 
     def add(self, case: Case, result: dict[str, Any]) -> None:
@@ -94,7 +94,7 @@ def _on_dask(jobs: list[tuple[Scenario, Case]], address: str) -> Iterator[dict[s
         ) from None
     try:
         client = Client(address, timeout=10)
-    except (OSError, ValueError):
+    except OSError, ValueError:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address}") from None
     with client:
         for future in client.map(run_case, jobs, pure=False):

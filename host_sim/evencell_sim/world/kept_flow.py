@@ -34,7 +34,10 @@ class KeptFlow:
         return self._flow
 
     def _is_steady(self, volts: list[float], ohms: list[float]) -> bool:
-        moves_v, most_v = sorted(map(sub, volts, self._volts)), _STEADY_SHARE * volts[0]
+        moves_v, most_v = (
+            sorted(map(sub, volts, self._volts, strict=True)),
+            _STEADY_SHARE * volts[0],
+        )
         return (
             -most_v < moves_v[0]
             and moves_v[-1] < most_v

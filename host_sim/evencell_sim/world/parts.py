@@ -54,7 +54,7 @@ def draw_cells(scenario: Scenario) -> list[SimCell]:
         scenario.per_cell("pack.start_v"),
         strict=True,
     ):
-        errors = map(_blend, batch_curve, _curve_error(random, kind.ocv_soc_pct))
+        errors = map(_blend, batch_curve, _curve_error(random, kind.ocv_soc_pct), strict=True)
         hysteresis_scale, resistance_scale = (
             1 + parts.spread(key) / 100 * _blend(shared, random.uniform(-1, 1))
             for key, shared in batch.items()

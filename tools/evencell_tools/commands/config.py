@@ -22,7 +22,7 @@ def _value(word: str) -> Any:
     name, _, text = word.partition("=")
     try:
         value = json.loads(text.lower())
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         value = None
     if not isinstance(value, int | float) or not abs(value) < 1e12:
         raise InputError(f"{name}: cannot read {text!r}; give a number, true or false")

@@ -16,7 +16,7 @@ def _balancer_words(port: str) -> str:
     try:
         with open_board(port) as link:
             is_on = link.ask_json("STATUS")["enabled"]
-    except (InputError, LinkError):  # the flash has succeeded all the same
+    except InputError, LinkError:  # the flash has succeeded all the same
         return f"On new wiring, the balancer starts switched off. {_SWITCH_ON}"
     return (
         "The balancer is switched on." if is_on else f"The balancer is switched off. {_SWITCH_ON}"

@@ -21,7 +21,7 @@ class Address:
     names: tuple[str, ...] = ()  # that the user has vouched for
 
     @classmethod
-    def parse(cls, text: str, names: tuple[str, ...] = ()) -> "Address":
+    def parse(cls, text: str, names: tuple[str, ...] = ()) -> Address:
         found = _LISTEN.fullmatch(text)
         if not found or int(found["port"]) > _MOST_PORT:
             raise InputError(
@@ -64,6 +64,6 @@ def _is_own_number(host: str) -> bool:
         family = socket.AF_INET6 if ip_address(host).version == 6 else socket.AF_INET
         with socket.socket(family, socket.SOCK_DGRAM) as probe:
             probe.bind((host, 0))
-    except (ValueError, OSError):
+    except ValueError, OSError:
         return False
     return True

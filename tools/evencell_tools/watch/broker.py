@@ -26,7 +26,7 @@ class Broker:
     tls: ssl.SSLContext | None
 
     @classmethod
-    def parse(cls, url: str, authority: Path | None = None) -> "Broker":
+    def parse(cls, url: str, authority: Path | None = None) -> Broker:
         """No error repeats the URL, which may hold a password."""
         try:
             parts = urlsplit(url)

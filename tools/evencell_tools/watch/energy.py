@@ -48,7 +48,7 @@ class Energy:
             totals = [float(saved[key]) for key in ("time_s", "in_wh", "out_wh")]
             if saved["format"] != _FORMAT or not all(isfinite(n) and n >= 0 for n in totals):
                 raise ValueError
-        except (ValueError, KeyError, TypeError):
+        except ValueError, KeyError, TypeError:
             raise InputError(
                 f"{path}: is damaged, or of a later release; delete it to count energy from 0"
             ) from None

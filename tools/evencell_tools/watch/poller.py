@@ -47,7 +47,7 @@ def _ask(link: Link, last: Update, is_first: bool) -> Update:
     return Update(status, time_s, events, news, _trip_levels(link) if is_first else last.settings)
 
 
-def updates(port: str | None, every_s: float, waits: bool) -> Generator[Update, None, None]:
+def updates(port: str | None, every_s: float, waits: bool) -> Generator[Update]:
     """Never ends. A board that is missing from the start is an error, unless this `waits`."""
     last, place = Update(), None
     while True:

@@ -25,7 +25,7 @@ class Rows:
     faults: list[str]
 
     @classmethod
-    def of(cls, status: dict[str, Any], time_s: float) -> "Rows":
+    def of(cls, status: dict[str, Any], time_s: float) -> Rows:
         *numbers, _, faults, _ = log_row(status, time_s).values()
         return cls(np.array([[np.nan if n == "" else n for n in numbers]], float), [faults])
 

@@ -108,7 +108,9 @@ def read_clock(column: Column, dates: Column | None, numbers: Numbers) -> Floats
     if not days:
         return past_midnight(seconds, column, numbers)
     if (undated := np.flatnonzero((day_of_row < 0) & ~np.isnan(seconds))).size:
-        raise InputError(f"row {numbers.rows[undated[0]]}: column {column} lacks its date; add it")
+        raise InputError(
+            f"row {numbers.rows[undated.item(0)]}: column {column} lacks its date; add it"
+        )
     return _with_dates(seconds, list(days), day_of_row, dates or column, numbers)
 
 

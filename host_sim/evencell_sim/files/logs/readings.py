@@ -30,7 +30,7 @@ def _convert(values: Floats, unit: str, column: Column, numbers: Numbers) -> Flo
     if (blank := np.flatnonzero(np.isnan(values))).size:
         numbers.request.notes.append(
             f"{column} is blank or not finite in {blank.size} of {len(values)} rows,"
-            f" first at row {numbers.rows[blank[0]]}"
+            f" first at row {numbers.rows[blank.item(0)]}"
         )
     if (UNITS[unit].scale, UNITS[unit].zero) == (1, 0):
         return values
@@ -93,7 +93,7 @@ def as_cells(volts: Floats, columns: Columns, numbers: Numbers) -> Floats:
         elif (odd := np.flatnonzero((values > _highest_v(numbers)) | (values <= 0))).size:
             request.notes.append(
                 f"kept {odd.size} unlikely readings of {column},"
-                f" first {values[odd[0]]:g} V at row {numbers.rows[odd[0]]}"
+                f" first {values[odd[0]]:g} V at row {numbers.rows[odd.item(0)]}"
             )
     if volts.size and np.isnan(volts).all():
         fault = f"column {join(columns.cells)} holds no readings"
@@ -212,7 +212,7 @@ def read_soc(columns: Columns, numbers: Numbers) -> Floats | None:
         values = _convert(values, "%", column, numbers)
     if (wild := np.flatnonzero(np.abs(values - 0.5) > 1)).size:
         raise InputError(
-            f"row {numbers.rows[wild[0]]}: column {column} is neither a fraction nor a percentage;"
+            f"row {numbers.rows[wild.item(0)]}: column {column} is neither a fraction nor a percentage;"
             " mend it or rename the column"
         )
     return values

@@ -52,7 +52,7 @@ def _sign_by_mode(
         return None
     if (unknown := np.flatnonzero(flowing & np.isnan(modes))).size:
         raise InputError(
-            f"row {numbers.rows[unknown[0]]}: the current has no sign, and column {column} says"
+            f"row {numbers.rows[unknown.item(0)]}: the current has no sign, and column {column} says"
             " neither charge nor discharge; write C or D there"
         )
     # The row that closes a step may still carry the step's current.

@@ -98,7 +98,7 @@ def _seconds(column: Column, columns: Columns, numbers: Numbers) -> tuple[Floats
 def _fill_blanks(time_s: Floats, column: Column, numbers: Numbers) -> None:
     blank, known = np.flatnonzero(np.isnan(time_s)), np.flatnonzero(~np.isnan(time_s))
     if blank.size:
-        where = f"{blank.size} rows, the first at row {numbers.rows[blank[0]]}"
+        where = f"{blank.size} rows, the first at row {numbers.rows[blank.item(0)]}"
         if blank.size > known.size / 2:
             raise _Unusable(f"column {column} is blank in {where}")
         time_s[blank] = np.interp(blank, known, time_s[known])
@@ -136,7 +136,7 @@ def _describe(time_s: Floats, numbers: Numbers) -> None:
     steps, notes = np.abs(np.diff(time_s)), numbers.request.notes
     if (same := np.flatnonzero(steps == 0)).size:
         notes.append(
-            f"kept {same.size} repeated times, the first at row {numbers.rows[same[0] + 1]}"
+            f"kept {same.size} repeated times, the first at row {numbers.rows[same.item(0) + 1]}"
         )
     if steps.any():
         usual_s = np.quantile(steps[steps > 0], 0.9, method="lower")

@@ -39,7 +39,11 @@ def open_sheet(file: IO[bytes], request: Request) -> tuple[Header | None, Iterat
         book = CalamineWorkbook.from_filelike(file)
         if wanted is not None and wanted not in book.sheet_names:
             raise InputError(f"{hint}: no sheet {wanted!r}; {suggest(wanted, book.sheet_names)}")
-        sheets = {n: book.get_sheet_by_name(n) for n in book.sheet_names if wanted in (None, n)}
+        sheets = {
+            name: book.get_sheet_by_name(name, load_merged_cells=False)
+            for name in book.sheet_names
+            if wanted in (None, name)
+        }
     except CalamineError as error:
         raise InputError(f"is not a readable workbook ({error}); save it as xlsx or CSV") from None
     headers = {

@@ -61,5 +61,5 @@ def run_many(texts: Sequence[str]) -> Iterator[list[float] | SpiceError]:
         except SpiceError as error:
             return error
 
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(os.process_cpu_count()) as pool:
         yield from pool.map(attempt, texts)

@@ -93,7 +93,7 @@ class _Pull:
     moved_pins: frozenset[int] = frozenset()  # their filter capacitors keep them there
     moved_up: bool = False
 
-    def again(self, up: bool, open_pins: set[int]) -> "_Pull":
+    def again(self, up: bool, open_pins: set[int]) -> _Pull:
         repeats = self.repeats + 1 if up == self.up else 1
         if repeats < PULLS_TO_MOVE_A_PIN:
             return _Pull(up, repeats, self.moved_pins, self.moved_up)

@@ -17,7 +17,7 @@ class Instruction:
     operands: tuple[Any, ...]
     delay: int = 0
 
-    def __getitem__(self, delay: int) -> "Instruction":
+    def __getitem__(self, delay: int) -> Instruction:
         if not 0 <= delay <= _LONGEST_DELAY:
             raise ValueError("delay too large")
         self.delay = delay

@@ -6,7 +6,6 @@ A model sees the gate signals and the cells' voltages, and shares no formula wit
 from dataclasses import dataclass, field
 from itertools import accumulate
 from random import Random
-from typing import Generic, TypeVar
 
 from evencell_hal.records import FULL_U16, Gates
 from evencell_sim.files.balancer import (
@@ -75,7 +74,7 @@ class Flow:
         self.amps = [charge_as * freq_hz for charge_as in self.amps]
         self.lost_w *= freq_hz
 
-    def harm(self, name: str, unit: int | None, detail: str) -> "Flow":
+    def harm(self, name: str, unit: int | None, detail: str) -> Flow:
         self.harms.append((name, unit, detail))
         return self
 
@@ -92,10 +91,7 @@ class Flow:
         self.lost_w += watts
 
 
-S = TypeVar("S", bound=Spec)
-
-
-class Circuit(Generic[S]):
+class Circuit[S: Spec]:
     siemens = 0.0  # roughly how a cell's current falls as its voltage rises
     is_memoryless = False  # its flow follows from the gates and the voltages, and may be kept
 

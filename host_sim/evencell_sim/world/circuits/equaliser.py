@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from random import Random
-from typing import Literal, TypeVar
+from typing import Literal
 
 from evencell_hal.records import Gates
 from evencell_sim.files.balancer import Part
@@ -49,10 +49,7 @@ class EqualiserSpec(Spec):
             yield "circuit: trickle charges, which only lead-acid can bear; choose another cell"
 
 
-E = TypeVar("E", bound=EqualiserSpec)
-
-
-class Equaliser(Circuit[E]):
+class Equaliser[E: EqualiserSpec](Circuit[E]):
     def __init__(self, spec: E, units: int, random: Random) -> None:
         super().__init__(spec, units, random)
         self.fuse_wear = [0.0] * units  # a fuse has cleared at 1

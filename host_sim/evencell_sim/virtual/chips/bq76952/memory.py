@@ -1,9 +1,6 @@
 """Data memory: its defaults, and the settings that the chip takes from it."""
 
 import struct
-from typing import TypeVar
-
-_Number = TypeVar("_Number", int, float)
 
 START, END = 0x9180, 0x9345  # the span of table 13-37
 BLOCK_BYTES = 32  # a read always fills the transfer buffer (§13.1)
@@ -115,7 +112,7 @@ class Settings:
         return int.from_bytes(self.unpack("3B", address), "little")
 
 
-def _within(value: _Number, low: float, high: float, address: int) -> _Number:
+def _within[Number: (int, float)](value: Number, low: float, high: float, address: int) -> Number:
     if not low <= value <= high:
         raise NotImplementedError(f"BQ76952: {value} is out of range at {address:#x}")
     return value
