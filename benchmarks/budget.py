@@ -54,12 +54,13 @@ PARTS = {
 }
 
 
-def scenario_for(name: str) -> Scenario:
+def scenario_for(name: str, minutes: int = 1) -> Scenario:
     board, rng = load_board(name), random.Random(1)
     low, high = {"lfp": (5, 12), "lead-acid": (60, 90)}.get(
         board.default_cell().chemistry, (60, 75)
     )
-    steps = [f"Rest for {seconds} s" for seconds in (WINDOW_S, WINDOW_S // 2, 3 * WINDOW_S // 2)]
+    spans_s = [WINDOW_S, WINDOW_S // 2]
+    steps = [f"Rest for {seconds} s" for seconds in (*spans_s, 60 * minutes - sum(spans_s))]
     socs = [rng.uniform(low, high) for _ in range(board.cells)]
     return load_scenario({"board": name, "steps": steps}, pack={"soc_pct": socs})
 
@@ -73,7 +74,7 @@ def measure(job: tuple[str, str, argparse.Namespace]) -> dict[str, Any]:
     if not can_be_flashed(name):  # then this finds out whether `build` is right to refuse it
         mcu = load_board(name).file.mcu
         MCUS[mcu] = replace(MCUS[mcu], **LIFTED)
-    scenario = scenario_for(name)
+    scenario = scenario_for(name, options.minutes)
     board, profilers = EmulatedBoard(image, scenario), list[Profiler]()
     target, done = EmulatedTarget(scenario, board), {0}
     board.step(World(scenario).sample(), 0.3)  # until there is a heap
@@ -143,8 +144,11 @@ if __name__ == "__main__":
     parser.add_argument("--dfu", action="append", default=[])
     parser.add_argument("--exact", action="store_true", help="count a Pico's every cycle: slow")
     parser.add_argument("--lines", action="store_true", help="name the costliest lines of source")
+    parser.add_argument("--minutes", type=int, default=1, help="9 include saves of the moving SOC")
     parser.add_argument("boards", nargs="*")
     arguments = parser.parse_args()
+    if arguments.minutes < 1:
+        parser.error("--minutes must be 1 or more")
     images = {mcu_of(path): path for path in arguments.dfu}
     images |= {"pico": arguments.uf2} if arguments.uf2 else {}
     boards = arguments.boards or [
