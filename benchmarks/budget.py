@@ -4,9 +4,8 @@
 
 With no board named, it takes every shipped one that can be flashed onto the images. The program that
 users flash balances a simulated pack for a minute, while a monitor asks for its status once a second.
-The CPU is that of the last 40 s, in which every cell's filter is updated, and a setting is changed
-and saved. Waits for the chips count as busy, and so does the serial link. Exits 1
-past the budget.
+The CPU leaves out the first 20 s. After them every cell's filter is updated, and a setting is changed
+and saved. Waits for the chips count as busy, and so does the serial link. Exits 1 past the budget.
 """
 
 import argparse
