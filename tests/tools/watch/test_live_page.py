@@ -85,8 +85,10 @@ def test_it_answers_only_reads_by_its_own_names_and_no_slow_client_holds_it_up()
         assert url.startswith("http://127.0.0.1:")
         for host in ("localhost", "SHED.example:80"):
             assert ask(url, "/", Host=host)[0] == 200
-        for host in ("other.example", "localhost.other.example", "127.0.0.1@other.example", ""):
+        for host in ("other.example", "localhost.other.example", ""):
             assert ask(url, "/state.json", Host=host)[0] == 403
+        # RFC 9112, section 3.2: a Host that is not a host at all is a bad request.
+        assert ask(url, "/state.json", Host="127.0.0.1@other.example")[0] == 400
         assert {ask(url, "/state.json", method)[0] for method in ("POST", "PUT", "DELETE")} == {405}
         assert ask(url, "/../page.py")[0] == 404
 
