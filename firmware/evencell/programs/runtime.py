@@ -8,6 +8,7 @@ from evencell_hal.compat import Any, Json, const, load
 
 _RESCUE_MS = const(3000)  # time for a computer to find the port and send Ctrl-C
 _PIECE_BYTES = const(64)  # see `Port.write_piece`
+_FORGET_MS = const(2)  # for each request, so that a few quick ones do not hide a slow kind
 _LINE_ENDS = (10, 13)
 
 
@@ -20,7 +21,7 @@ class Terminal:
         self._port = port
         self._server = Server(handler, self._queue)
         self._reply, self._sent = b"", 0
-        self._answer_ms = 0  # what the last request took
+        self._answer_ms = 0  # what the slowest of the recent requests took
         self.is_waiting = False  # a request came too late in a tick, and goes first in the next
 
     def _queue(self, reply: bytes) -> None:
@@ -59,7 +60,8 @@ class Terminal:
         self.is_waiting, began_ms = False, self._port.ticks_ms()
         self._server.push(_LINE_ENDS[0])
         if self._reply and not self._sent:
-            self._answer_ms = self._port.ticks_diff(self._port.ticks_ms(), began_ms)
+            took_ms = self._port.ticks_diff(self._port.ticks_ms(), began_ms)
+            self._answer_ms = max(took_ms, self._answer_ms - _FORGET_MS)
 
 
 def run_guarded(program: Any, make_board: Any, argument: "str | None") -> str:
