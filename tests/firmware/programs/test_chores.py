@@ -9,7 +9,7 @@ from evencell.programs.runtime import Terminal
 from evencell_hal.link import frame
 
 TICK_MS = 100
-# About what each takes on an emulated Pico with 48 cells.
+# About what each takes on an emulated Pico with 48 cells. The save's time is assumed.
 SCAN_MS, SAVE_MS, JOB_MS, STATUS_MS = 16, 45, 50, 48
 
 
